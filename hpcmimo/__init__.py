@@ -1,0 +1,1 @@
+"""MIMO capacity of real antenna arrays over real floors."""

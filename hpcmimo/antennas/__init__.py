@@ -1,0 +1,1 @@
+"""Antenna geometry, and the solved array that every solver returns."""

@@ -1,0 +1,91 @@
+"""Numba kernels, compiled once for each machine.
+
+Numba's own cache fails where the install is read-only, misses edits to callees in other files, and lets every rank
+compile at once. So the cache lives in a user's folder named after the sources of the kernel's package, and a first
+compilation holds a lock.
+"""
+
+import functools
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite.binding import get_host_cpu_name
+from numba.core.compiler_lock import global_compiler_lock
+
+from hpcmimo.locks import locked
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but "no NaN" and "no infinity": sums may be reordered into vectors, and divergence is still seen.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call and cache the machine code. It runs without the GIL."""
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    if folder is None:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    try:
+        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        dispatcher.compile = _one_at_a_time(dispatcher.compile, folder, f"{function.__module__}.{function.__name__}")
+    return cast(Function, dispatcher)
+
+
+def inline(function: Function) -> Function:
+    """A small piece of a kernel. LLVM always inlines it, so the loop round it can still use the vector units."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def _one_at_a_time(compile_: Callable[[Any], Any], folder: Path, name: str) -> Callable[[Any], Any]:
+    def compile_once(signature: Any) -> Any:
+        stamp = folder / f"{name}-{hashlib.sha256(str(signature).encode()).hexdigest()[:12]}"
+        with global_compiler_lock:
+            if stamp.with_name(stamp.name + ".done").exists():
+                return compile_(signature)
+            with locked(stamp.with_name(stamp.name + ".lock")):
+                compiled = compile_(signature)
+                stamp.with_name(stamp.name + ".done").touch()
+            return compiled
+
+    return compile_once
+
+
+@functools.cache
+def _cache_folder(package: Path) -> Path | None:
+    digest = hashlib.sha256(f"{package} {numba.__version__} {get_host_cpu_name()}".encode())
+    here = Path(__file__).parent
+    for source in [here / "jit.py", here / "vecmath.py", here / "constants.py", *sorted(package.glob("*.py"))]:
+        digest.update(source.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    roots = [
+        os.environ.get("NUMBA_CACHE_DIR"),
+        f"{user_cache}/hpcmimo",
+        f"{tempfile.gettempdir()}/hpcmimo-{os.getuid()}",
+    ]
+    for root in map(Path, filter(None, roots)):
+        folder = root / f"{package.name}-{digest.hexdigest()[:16]}"
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so it must not be somebody else's.
+            if root.stat().st_uid == os.getuid():
+                folder.mkdir(exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return folder
+        except OSError:
+            continue
+    return None
