@@ -1,0 +1,46 @@
+"""Text files as people save them: the one place where bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from hpcmimo.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. A path in a file is relative to the file that names it.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}).") from None
+    if len(content) > limit:
+        raise InputError(f"{path}: larger than the {limit / 2**20:g} MiB allowed for a file of this kind.")
+    return content
+
+
+def read_text(path: Path, limit: int = 2**26) -> str:
+    """A file in UTF-8, UTF-16, UTF-32 or Windows' Western code page, with its line ends made "\\n"."""
+    content = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{path}: starts as {encoding} but is damaged. Save it again as UTF-8.") from None
+        # Numbers and keywords are the same in every code page; a letter that is not shows up as an unknown word.
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
