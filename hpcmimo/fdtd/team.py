@@ -1,0 +1,76 @@
+"""The ranks that share a run. Without a communicator there is one, and MPI is never imported."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hpcmimo.errors import SolveError
+from hpcmimo.fdtd.block import Block
+from hpcmimo.fdtd.huygens import overlap
+
+Result = TypeVar("Result")
+
+
+class Team:
+    def __init__(self, comm: Any) -> None:
+        self.size: int = 1 if comm is None else comm.size
+        self.rank: int = 0 if comm is None else comm.rank
+        self.comm = comm
+
+    def gather(self, value: Result) -> list[Result]:
+        """Every rank's value, on every rank."""
+        return [value] if self.size == 1 else self.comm.allgather(value)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        if self.size == 1:
+            return values
+        result = np.empty_like(values)
+        self.comm.Allreduce(values, result)
+        return result
+
+    def together(self, work: Callable[[], Result]) -> Result:
+        """Do work that may run out of memory or disk on one rank, and fail on all if it does."""
+        fault = ""
+        try:
+            result = work()
+        except MemoryError:
+            fault = "the FDTD grid does not fit in memory: use a larger cell, or ranks on more nodes"
+        except OSError as error:
+            fault = f"the FDTD run could not write its checkpoint: {error}"
+        for message in filter(None, self.gather(fault)):
+            raise SolveError(message)
+        return result
+
+
+class Halo:
+    """The exchange that follows each pass. A halo may be deeper than a neighbour, so any two ranks may trade."""
+
+    def __init__(self, block: Block, team: Team) -> None:
+        self._block, self._team = block, team
+        self._sends: list[tuple[int, np.ndarray, np.ndarray]] = []
+        self._receives: list[tuple[int, np.ndarray, np.ndarray]] = []
+        for other in range(team.size):
+            if other != team.rank:
+                outward = overlap(block.owned, block.layout.held(other))
+                inward = overlap(block.held, block.layout.owned[other])
+                for box, parcels in ((outward, self._sends), (inward, self._receives)):
+                    for view in [] if box is None else block.views(box):
+                        parcels.append((other, view, view if view.flags.c_contiguous else view.copy()))
+
+    def exchange(self) -> None:
+        if self._team.size == 1:
+            return
+        comm, block = self._team.comm, self._block
+        requests = [comm.Irecv(buffer, other) for other, _, buffer in self._receives]
+        for other, view, buffer in self._sends:
+            if buffer is not view:
+                buffer[...] = view
+            requests.append(comm.Isend(buffer, other))
+        for request in requests:
+            request.Wait()
+        for _, view, buffer in self._receives:
+            if buffer is not view:
+                view[...] = buffer
+        # The circuit is small, so every rank keeps all of it. Adding zeros to the owner's value is exact.
+        block.values[:] = self._team.total(np.where(block.owned_values, block.values, np.float32(0)))
