@@ -1,0 +1,189 @@
+"""Rows of the Galerkin matrix of the electric-field integral equation, in its mixed-potential form:
+
+    Z[m, n] = jkη/4π ∫∫ (fₘ·fₙ − ∇·fₘ ∇·fₙ / k²) exp(−jkR)/R
+
+Every pair of elements is integrated by three points on each. Between near elements `statics` supplies the part 1/R.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcmimo.constants import ETA_0, Complex, Index, Real, wavenumber_at
+from hpcmimo.jit import inline, kernel
+from hpcmimo.mom.model import Model
+from hpcmimo.mom.statics import NearField, near_field
+from hpcmimo.vecmath import cos_sin
+
+# Source elements are stored in packs of this many, one quantity after the other. The constant strides let the
+# compiler prove that the loops over a pack can use the vector units.
+_PACK = 64
+_POINTS = 3 * _PACK
+
+
+class Block:
+    """The part of a model's matrix in some rows and columns, ready to be filled at any frequency."""
+
+    def __init__(self, model: Model, rows: Index, columns: Index, near: NearField | None = None) -> None:
+        """`near` may be given if it covers the elements of the rows."""
+        self.model, self.rows, self.columns = model, rows, columns
+        self.tested, sources = model.support(rows), model.support(columns)
+        self.near = near_field(model.elements, self.tested) if near is None else near
+        self._place = np.full(len(model.elements), -1)
+        self._place[sources] = np.arange(len(sources))
+        self._tests = csr_array(model.basis[rows].T)
+
+        expansion = model.basis[columns]
+        element, corner = np.divmod(expansion.indices.astype(int), 3)
+        pack, lane = np.divmod(self._place[element], _PACK)
+        slots = pack * 6 * _POINTS + corner * _PACK + lane
+        self._expansion = expansion.indptr.astype(np.uint64), slots.astype(np.uint64), expansion.data
+
+        padded = model.elements[np.resize(sources, -(-len(sources) // _PACK) * _PACK)]
+        squares = np.repeat(padded.radius[:, None, None] ** 2, 3, axis=2)
+        self._points = _packed(padded.points.transpose(0, 2, 1), squares)
+        self._moments = _packed(padded.moments, padded.weights)
+
+    def matrix(self, frequency: float) -> Complex:
+        """The (rows, columns) block in ohm, with loads, losses and the ports' terminations."""
+        matrix = np.zeros((len(self.rows), len(self.columns)), complex)
+        self._add(frequency, self.tested, np.arange(len(self.rows)), matrix)
+        lumped = self.model.lumped(frequency)[self.rows][:, self.columns].tocoo()
+        matrix[lumped.row, lumped.col] += lumped.data
+        return matrix
+
+    def parts(self, frequency: float) -> Iterator[tuple[Index, Complex]]:
+        """The same block as a sum of a few rows at a time: their places among `rows`, and the values to add."""
+        lumped = self.model.lumped(frequency)[self.rows][:, self.columns]
+        fresh = np.ones(len(self.rows), bool)
+        for tested in np.array_split(self.tested, 1 + len(self.tested) // 64):
+            rows = np.unique(self._tests[(3 * tested[:, None] + np.arange(3)).ravel()].indices).astype(int)
+            values = lumped[rows].multiply(fresh[rows, None]).toarray()
+            fresh[rows] = False
+            self._add(frequency, tested, np.searchsorted(rows, np.arange(len(self.rows))), values)
+            yield rows, values
+
+    def _add(self, frequency: float, tested: Index, target: Index, matrix: Complex) -> None:
+        elements = self.model.elements[tested]
+        _fill(
+            wavenumber_at(frequency),
+            (tested, elements.points, elements.radius, elements.moments, elements.weights),
+            (self._tests.indptr.astype(int), target[self._tests.indices], self._tests.data),
+            (self.near.start, self.near.source, self.near.values, self._place),
+            self._points,
+            self._moments,
+            self._expansion,
+            matrix,
+        )
+
+
+def _packed(*quantities: Real) -> Real:
+    table = np.hstack([q.reshape(len(q), -1) for q in quantities])
+    return np.ascontiguousarray(table.reshape(-1, _PACK, table.shape[1]).transpose(0, 2, 1)).reshape(
+        len(table) // _PACK, -1
+    )
+
+
+@inline
+def _distance(point: Real, sources: Real, m: int) -> float:
+    dx, dy, dz = sources[m] - point[0], sources[_POINTS + m] - point[1], sources[2 * _POINTS + m] - point[2]
+    return math.sqrt(dx * dx + dy * dy + dz * dz + 1e-60)
+
+
+@kernel
+def _green(k: float, point: Real, radius: float, sources: Real, green: Real) -> None:
+    """exp(−jkR)/R from a point to those of a pack, real parts first, with the leading term in the wires' radii."""
+    for m in range(_POINTS):
+        distance = _distance(point, sources, m)
+        inverse = 1 / distance
+        cos, sin = cos_sin(k * distance)
+        green[m] = (cos - 0.5 * (radius * radius + sources[3 * _POINTS + m]) * inverse * inverse) * inverse
+        green[_POINTS + m] = -sin * inverse
+
+
+@inline
+def _tested(green: Real, m: int, a: float, b: float, c: float) -> float:
+    return a * green[m] + b * green[2 * _POINTS + m] + c * green[4 * _POINTS + m]
+
+
+@inline
+def _dotted(moments: Real, m: int, x: float, y: float, z: float) -> float:
+    return x * moments[m] + y * moments[_PACK + m] + z * moments[2 * _PACK + m]
+
+
+@kernel
+def _couple(green: Real, test: Real, charge: Real, moments: Real, coupling: Real) -> None:
+    """One part, real or imaginary, of the integral between a test function and the three of each source element."""
+    x0, y0, z0, q0 = test[0, 0], test[0, 1], test[0, 2], charge[0]
+    x1, y1, z1, q1 = test[1, 0], test[1, 1], test[1, 2], charge[1]
+    x2, y2, z2, q2 = test[2, 0], test[2, 1], test[2, 2], charge[2]
+    for lane in range(_PACK):
+        first = second = third = scalar = 0.0
+        for point in range(3):
+            m = point * _PACK + lane
+            x, y, z = _tested(green, m, x0, x1, x2), _tested(green, m, y0, y1, y2), _tested(green, m, z0, z1, z2)
+            scalar += _tested(green, m, q0, q1, q2) * moments[9 * _POINTS + m]
+            first += _dotted(moments, point * _POINTS + lane, x, y, z)
+            second += _dotted(moments, (3 + point) * _POINTS + lane, x, y, z)
+            third += _dotted(moments, (6 + point) * _POINTS + lane, x, y, z)
+        coupling[lane] = first + scalar
+        coupling[_PACK + lane] = second + scalar
+        coupling[2 * _PACK + lane] = third + scalar
+
+
+@kernel
+def _gather(coupling: Real, expansion: tuple[Index, Index, Real], scale: float, row: Complex) -> None:
+    """Add j·scale times the sum over the shape functions of each basis function."""
+    start, slots, weights = expansion
+    imaginary = coupling[_POINTS:]
+    for n in range(len(row)):
+        real = imag = 0.0
+        entry = start[n]
+        while entry < start[n + 1]:
+            real += weights[entry] * coupling[slots[entry]]
+            imag += weights[entry] * imaginary[slots[entry]]
+            entry += np.uint64(1)
+        row[n] += complex(-scale * imag, scale * real)
+
+
+@kernel
+def _fill(
+    k: float,
+    tests: tuple[Index, Real, Real, Real, Real],
+    uses: tuple[Index, Index, Real],
+    near: tuple[Index, Index, Real, Index],
+    points: Real,
+    moments: Real,
+    expansion: tuple[Index, Index, Real],
+    matrix: Complex,
+) -> None:
+    tested, test_points, radii, test_moments, test_weights = tests
+    first_use, use_row, use_weight = uses
+    first_pair, near_source, static, place = near
+    green, coupling, charge = np.empty(6 * _POINTS), np.empty(len(points) * 6 * _POINTS), np.empty(3)
+    for t, element in enumerate(tested):
+        corners = 2 if radii[t] > 0 else 3
+        for p in range(3):
+            charge[p] = -test_weights[t, p] / (k * k)
+        pair = first_pair[element]
+        for pack in range(len(points)):
+            sources = points[pack]
+            for p in range(3):
+                _green(k, test_points[t, p], radii[t], sources, green[2 * p * _POINTS :])
+            while pair < first_pair[element + 1] and place[near_source[pair]] < (pack + 1) * _PACK:
+                for n in range(9 if place[near_source[pair]] >= 0 else 0):
+                    p, m = n // 3, n % 3 * _PACK + place[near_source[pair]] % _PACK
+                    distance = _distance(test_points[t, p], sources, m)
+                    green[2 * p * _POINTS + m] = (
+                        static[pair, p, n % 3] - 2 * cos_sin(k * distance / 2)[1] ** 2 / distance
+                    )
+                pair += 1
+            for n in range(2 * corners):
+                target = coupling[(6 * pack + n) * _POINTS :]
+                _couple(green[n % 2 * _POINTS :], test_moments[t, n // 2], charge, moments[pack], target)
+        for corner in range(corners):
+            for use in range(first_use[3 * element + corner], first_use[3 * element + corner + 1]):
+                scale = use_weight[use] * k * ETA_0 / (4 * math.pi)
+                _gather(coupling[2 * corner * _POINTS :], expansion, scale, matrix[use_row[use]])

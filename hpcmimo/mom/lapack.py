@@ -1,0 +1,28 @@
+"""The whole matrix in one process, factorised once for all ports."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hpcmimo.constants import Complex
+from hpcmimo.errors import SolveError
+from hpcmimo.mom.fill import Block
+from hpcmimo.mom.model import Model
+
+
+class LapackSolver:
+    """Solves a model at one frequency after another."""
+
+    def __init__(self, model: Model) -> None:
+        everything = np.arange(model.unknowns)
+        self._block = Block(model, everything, everything)
+        self._voltages = model.ports.T.toarray().astype(complex)
+
+    def currents(self, frequency: float) -> Complex:
+        """The currents (unknowns, ports) for 1 V behind each port's termination."""
+        # The matrix is symmetric, so its transpose is the same matrix in the layout that LAPACK works on in place.
+        *_, currents, info = lapack.zgesv(self._block.matrix(frequency).T, self._voltages, overwrite_a=True)
+        if info or not np.isfinite(currents).all():
+            raise SolveError(
+                f"the matrix is singular at {frequency:.6g} Hz; look for conductors that lie in each other"
+            )
+        return currents

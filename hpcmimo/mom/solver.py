@@ -1,0 +1,152 @@
+"""From a structure to its solved arrays. SciPy, Numba and PETSc are imported only when they are needed."""
+
+import importlib.util
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hpcmimo.antennas.effort import Effort
+from hpcmimo.antennas.geometry import Structure
+from hpcmimo.antennas.solved import SolvedArray
+from hpcmimo.constants import SPEED_OF_LIGHT, Real, wavenumber_at
+from hpcmimo.errors import InputError, ModelWarning
+from hpcmimo.mom.settings import Settings
+
+if TYPE_CHECKING:
+    from hpcmimo.mom.model import Model
+
+_DEFAULTS = Settings()
+
+
+def assess(
+    structure: Structure,
+    frequencies: Sequence[float] | Real,
+    settings: Settings = _DEFAULTS,
+    mesh_frequency: float | None = None,
+) -> Effort:
+    """Check a structure as `solve` would, and estimate the cost of all frequencies (Hz), without solving."""
+    from hpcmimo.mom.interpolation import FEWEST_FREQUENCIES
+
+    if settings.linear_solver == "petsc":
+        _require_petsc()
+    distinct = _distinct(frequencies)
+    model = _checked_model(structure, distinct, settings, mesh_frequency)
+    n, ports, solves = model.unknowns, len(structure.ports), len(distinct)
+    if settings.interpolate and solves >= FEWEST_FREQUENCIES:
+        size = np.ptp(model.centres(), axis=0).max()
+        solves = min(solves, int(10 + 2 * size * wavenumber_at(distinct[-1] - distinct[0])))
+    # A radiator's pattern has some 300 harmonics of three components, for each port.
+    patterns = 16 * 900 * ports * (model.bodies().max() + 1)
+    memory = _matrix_bytes(n) + 2 * len(distinct) * patterns + 16 * n * ports * (solves + 12)
+    one = 5e-3 + 3e-5 * n + 3e-8 * n**2 + 5e-11 * n**2 * (n + 3 * ports)
+    return Effort(f"{n:,} unknowns", float(memory), 1e-4 * n + solves * one)
+
+
+def solve(
+    structure: Structure,
+    frequencies: Sequence[float] | Real,
+    settings: Settings = _DEFAULTS,
+    *,
+    mesh_frequency: float | None = None,
+    comm: Any = None,
+    patterns: bool = True,
+) -> list[SolvedArray]:
+    """The structure solved at each frequency (Hz), on one mesh made for `mesh_frequency`, by default the highest.
+
+    With an mpi4py communicator of several ranks the call is collective, and every rank gets the result or the error.
+    Without `patterns` the arrays have no radiators.
+    """
+    from hpcmimo.mom.interpolation import FEWEST_FREQUENCIES, sweep
+    from hpcmimo.mom.radiators import radiating_parts, radiators_of
+    from hpcmimo.mom.response import Response
+
+    distinct = _distinct(frequencies)
+    model = _checked_model(structure, distinct, settings, mesh_frequency)
+    shared = comm is not None and comm.size > 1
+    solver = _linear_solver(model, settings, comm if shared else None)
+    parts = radiating_parts(model, SPEED_OF_LIGHT / (mesh_frequency or distinct[-1])) if patterns else []
+
+    def respond(frequency: float) -> Response:
+        currents = solver.currents(frequency)
+        radiators = radiators_of(model, parts, currents, wavenumber_at(frequency))
+        return Response(float(frequency), currents, model.ports @ currents, radiators)
+
+    if settings.interpolate and len(distinct) >= FEWEST_FREQUENCIES:
+        responses = sweep(respond, distinct, comm.bcast) if shared else sweep(respond, distinct)
+        arrays = [response.solved() for response in responses]
+    else:
+        arrays = [respond(frequency).solved() for frequency in distinct]
+    return [arrays[i] for i in np.searchsorted(distinct, frequencies)]
+
+
+def _distinct(frequencies: Sequence[float] | Real) -> Real:
+    distinct = np.unique(np.asarray(frequencies, float))
+    if not (len(distinct) and np.isfinite(distinct).all() and distinct[0] > 0):
+        raise InputError("give at least one frequency, and only positive ones")
+    return distinct
+
+
+def _checked_model(
+    structure: Structure, frequencies: Real, settings: Settings, mesh_frequency: float | None
+) -> "Model":
+    from hpcmimo.mom.model import discretise
+
+    if not structure.ports:
+        raise InputError("the antenna has no port; give at least one")
+    mesh_frequency = frequencies[-1] if mesh_frequency is None else _distinct([mesh_frequency])[0]
+    model = discretise(structure, SPEED_OF_LIGHT / mesh_frequency, settings.refinement)
+    corners = model.elements.corners
+    cell = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max() * frequencies[-1] / SPEED_OF_LIGHT
+    if cell > 0.2:
+        warnings.warn(
+            f"the mesh is too coarse for {frequencies[-1]:.6g} Hz: its longest edge is {cell:.2g} wavelengths. "
+            "Keep edges below 0.2 wavelengths, better 0.1, by a finer mesh or a higher refinement",
+            ModelWarning,
+            3,
+        )
+    # In the matrix the charges outweigh the currents by 1/(kd)², until rounding leaves nothing of the currents.
+    size = np.ptp(corners.reshape(-1, 3), axis=0).max() * frequencies[0] / SPEED_OF_LIGHT
+    tiny = f"at {frequencies[0]:.6g} Hz the antenna is only {size:.2g} wavelengths across"
+    if size < 1e-6:
+        raise InputError(f"{tiny}, too small to solve. Check the units of lengths and frequency")
+    if size < 3e-4:
+        warnings.warn(f"{tiny}, and rounding may spoil its radiation resistance", ModelWarning, 3)
+    return model
+
+
+def _matrix_bytes(unknowns: int) -> float:
+    """The dense matrix, and the near field beside it."""
+    return 16.0 * unknowns**2 + 2e4 * unknowns
+
+
+def _require_petsc() -> None:
+    if not all(importlib.util.find_spec(name) for name in ("petsc4py", "mpi4py")):
+        raise InputError(
+            "this solve needs PETSc, but petsc4py or mpi4py is not installed. "
+            "Install hpcmimo[petsc], or solve on one rank with LAPACK"
+        )
+
+
+def _linear_solver(model: "Model", settings: Settings, comm: Any) -> Any:
+    import psutil
+
+    if comm is not None and settings.linear_solver == "lapack":
+        raise InputError(f"LAPACK cannot share a solve among {comm.size} ranks; let linear_solver be 'auto' or 'petsc'")
+    need, have = _matrix_bytes(model.unknowns), psutil.virtual_memory().total
+    if comm is not None:
+        need, have = need / comm.size, min(comm.allgather(have))
+    if need > have:
+        raise InputError(
+            f"the matrix of {model.unknowns:,} unknowns needs {need / 1e9:,.1f} GB of memory in one process, and the "
+            f"machine has {have / 1e9:,.1f} GB. Use a coarser mesh, or share the solve among the ranks of more nodes"
+        )
+    if comm is None and settings.linear_solver != "petsc":
+        from hpcmimo.mom.lapack import LapackSolver
+
+        return LapackSolver(model)
+    _require_petsc()
+    from hpcmimo.mom.petsc import PetscSolver
+
+    return PetscSolver(model, comm, settings.petsc_options)
