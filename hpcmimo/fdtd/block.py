@@ -13,7 +13,7 @@ from hpcmimo.fdtd.lanes import WIDTH
 from hpcmimo.fdtd.model import Model
 from hpcmimo.fdtd.partition import Partition
 
-_TILE_BYTES = 700_000  # of the rows that a pass works on at once: most of a core's second-level cache
+_TILE_BYTES = 3_000_000  # of the rows that a pass works on at once: about one core's share of the last cache
 
 
 class Block:
@@ -23,19 +23,19 @@ class Block:
         self.grid, self.layout, self.rank = model.grid, layout, rank
         self.owned, self.held = layout.owned[rank], layout.held(rank)
         nx, ny, nz = map(int, self.held[1] - self.held[0])
-        self.shape = (nx, ny, -(-nz // WIDTH) * WIDTH)
-        plane = ny * 6 * self.shape[2]
+        self.shape = (nx, ny, -(-nz // WIDTH))
+        plane = ny * self.shape[2] * 6 * WIDTH
         self._start, size = plane, (nx + 2) * plane
 
         layers, psi_shapes = [], []
         for axis in range(3):
             layers.append(self._layers(model, courant, axis, size))
             x, y, z = (layers[-1].count if a == axis else self.shape[a] for a in range(3))
-            psi_shapes.append((x, y, 4, z))
+            psi_shapes.append((x, y, z, 4, WIDTH))
             size += math.prod(psi_shapes[-1])
         self._absorbers = tuple(layers)
         self.state = _aligned_zeros(size + circuit.size)
-        self.fields = self.state[plane : (nx + 1) * plane].reshape(nx, ny, 6, -1)
+        self.fields = self.state[plane : (nx + 1) * plane].reshape(*self.shape, 6, WIDTH)
         self.values = self.state[size:]
         self._psi = [
             self.state[layer.start : layer.start + math.prod(shape)].reshape(shape)
@@ -49,7 +49,7 @@ class Block:
         """Take up to `layout.steps` steps. Gives this block's share (steps, signals) of the ports' signals."""
         steps = len(pulse)
         if steps not in self._fronts:
-            tile = max(4, _TILE_BYTES // ((steps + 2) * 28 * self.shape[2]))
+            tile = max(4, _TILE_BYTES // ((steps + 2) * 28 * WIDTH * self.shape[2]))
             fronts = []
             for axis, stride in enumerate((1, tile)):
                 windows = self.layout.windows(self.rank, axis, steps)
@@ -63,24 +63,30 @@ class Block:
         """The sum of the squared fields that the block owns outside the CPML."""
         layers = self.grid.layers
         box = overlap(self.owned, np.stack([layers[:, 0], self.grid.nodes - layers[:, 1]]))
-        return 0.0 if box is None else kernels.sum_of_squares(self.fields, box - self.held[0])
+        if box is None:
+            return 0.0
+        box = box - self.held[0]
+        k = np.arange(self.shape[2] * WIDTH).reshape(-1, 1, WIDTH).repeat(6, axis=1).ravel()
+        weights = ((box[0, 2] <= k) & (k < box[1, 2])).astype(np.float32)
+        return kernels.sum_of_squares(self.fields.reshape(*self.shape[:2], -1), box, weights)
 
     def offsets(self, component: Index | int, index: Index) -> Index:
         """Where in the state the components at (..., 3) indices of the whole grid lie."""
-        _, ny, nz = self.shape
-        return self._start + (index - self.held[0]) @ np.array([6 * ny * nz, 6 * nz, 1]) + component * nz
+        _, ny, vectors = self.shape
+        i, j, k = np.moveaxis(index - self.held[0], -1, 0)
+        return self._start + (((i * ny + j) * vectors + k // WIDTH) * 6 + component) * WIDTH + k % WIDTH
 
     def views(self, box: Index) -> list[np.ndarray]:
         """All the state of the cells in a half-open box that the block holds, in an order that all ranks share."""
-        low, high = box - self.held[0]
-        views = [self.fields[low[0] : high[0], low[1] : high[1], :, low[2] : high[2]]]
+        views = [self.fields[where] for where in _slices(box - self.held[0])]
         for axis, side in np.argwhere(self.grid.layers):
             slab = box.copy()
             slab[:, axis] = self._slab(axis, side)
             if (part := overlap(box, slab)) is not None:
-                low, high = part - self.held[0]
-                low[axis], high[axis] = self._absorbers[axis].slots[[low[axis], high[axis] - 1]] + [0, 1]
-                views.append(self._psi[axis][low[0] : high[0], low[1] : high[1], :, low[2] : high[2]])
+                part, size = part - self.held[0], WIDTH if axis == 2 else 1
+                first = part[0, axis] // size
+                part[:, axis] += (self._absorbers[axis].slots[first] - first) * size
+                views += [self._psi[axis][where] for where in _slices(part)]
         return views
 
     def _slab(self, axis: int, side: int) -> tuple[int, int]:
@@ -88,20 +94,20 @@ class Block:
         return (cells - thickness, cells) if side else (0, thickness)
 
     def _layers(self, model: Model, courant: float, axis: int, start: int) -> kernels.Layers:
-        index = self.held[0, axis] + np.arange(self.shape[axis])
+        steps = np.arange(self.shape[axis])[:, None]
+        index = self.held[0, axis] + (steps * WIDTH + np.arange(WIDTH) if axis == 2 else steps.repeat(WIDTH, axis=1))
         inside = np.zeros(len(index), bool)
         for low, high in (self._slab(axis, side) for side in (0, 1)):
-            inside |= (low <= index) & (index < high)
-        if axis == 2:
-            inside = inside.reshape(-1, WIDTH).any(axis=1).repeat(WIDTH)
+            inside |= ((low <= index) & (index < high)).any(axis=1)
         cells, (low, high) = self.grid.cells[axis], self.grid.layers[axis]
-        profile = cpml.profile(cells, low, high, model.band, courant)[..., np.minimum(index, cells)]
-        slots = np.where(inside, np.cumsum(inside) - 1, -1)
-        return kernels.Layers(start, int(inside.sum()), slots, np.ascontiguousarray(profile, np.float32))
+        factors = cpml.profile(cells, low, high, model.band, courant)[..., np.minimum(index[inside], cells)]
+        profile = _aligned_zeros(factors.size).reshape(-1, 2, 3, WIDTH)
+        profile[:] = np.moveaxis(factors, 2, 0)
+        return kernels.Layers(start, len(profile), np.where(inside, np.cumsum(inside) - 1, -1), profile)
 
     def _coefficients(self, model: Model, courant: float) -> kernels.Rows:
         """Rows are of one kind if the blocks, the walls and the sheets treat them alike."""
-        media, grid, (nx, ny, nz) = model.media, self.grid, self.shape
+        media, grid, (nx, ny, vectors) = model.media, self.grid, self.shape
         labels = []
         for axis in (0, 1):
             index = np.arange(*self.held[:, axis])
@@ -118,13 +124,14 @@ class Block:
             label.flat[row] += span * patterns.setdefault(entries[first:last].tobytes(), len(patterns) + 1)
         _, examples, kinds = np.unique(label, return_index=True, return_inverse=True)
 
-        table = _aligned_zeros(len(examples) * 12 * nz).reshape(-1, 6, 2, nz)
-        k = np.arange(*self.held[:, 2])
+        table = _aligned_zeros(len(examples) * vectors * 12 * WIDTH).reshape(-1, vectors, 6, 2, WIDTH)
+        k = np.minimum(self.held[0, 2] + np.arange(vectors * WIDTH), grid.nodes[2])
         for kind, (i, j) in enumerate(np.stack(np.divmod(examples, ny), axis=1) + self.held[0, :2]):
             keys = grid.key(np.arange(6)[:, None], np.stack(np.broadcast_arrays(i, j, k), axis=1))
-            table[kind, :, :, : len(k)] = np.stack(media.update(keys, model.band, courant), axis=1)
+            factors = np.reshape(media.update(keys, model.band, courant), (2, 6, vectors, WIDTH))
+            table[kind] = factors.transpose(2, 1, 0, 3)
         air = table == np.array([[1], [courant]], np.float32)
-        plain = air.reshape(len(table), 12, -1, WIDTH).all(axis=(1, 3)).astype(np.uint8)
+        plain = air.all(axis=(2, 3, 4)).astype(np.uint8)
         return kernels.Rows(self.shape, self._start, courant, kinds.reshape(nx, ny).astype(np.int32), table, plain)
 
     def _localise(self, circuit: Circuit, signals: int) -> tuple[kernels.Updates, np.ndarray, Real]:
@@ -167,6 +174,16 @@ class Block:
             weights[terms],
         )
         return tables, owned_values, readout
+
+
+def _slices(box: Index) -> list[tuple[slice, ...]]:
+    """A half-open box in an array (x, y, vectors, components, WIDTH): whole vectors, and a part of one at each end."""
+    (x, y, z), (x_end, y_end, z_end) = box.tolist()
+    cuts = sorted({z, min(z + -z % WIDTH, z_end), max(z_end - z_end % WIDTH, z), z_end})
+    return [
+        np.s_[x:x_end, y:y_end, low // WIDTH : -(-high // WIDTH), :, low % WIDTH : (high - 1) % WIDTH + 1]
+        for low, high in itertools.pairwise(cuts)
+    ]
 
 
 def _aligned_zeros(count: int) -> np.ndarray:

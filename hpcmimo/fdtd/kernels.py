@@ -1,26 +1,38 @@
 """The time loop: several Yee steps in one pass through the cache.
 
-A row holds the six components of one (x, y), each along z. Its H and then its E are updated together. Later steps
-follow a few rows behind earlier ones, so the rows that they read are still in the cache.
+A row holds one (x, y) along z, in vectors of WIDTH cells that keep their six components together. So a row is one
+stream of aligned memory, and a vector's H and E are updated in one visit. Later steps follow a few rows behind earlier
+ones, so the rows that they read are still in the cache.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmimo.fdtd.lanes import FLUSH_SUBNORMALS, WIDTH, load, multiply_add, pointer, splat, store, swap_float_mode
+from hpcmimo.fdtd.lanes import (
+    FLUSH_SUBNORMALS,
+    WIDTH,
+    ahead,
+    behind,
+    load,
+    multiply_add,
+    pointer,
+    splat,
+    store,
+    swap_float_mode,
+)
 from hpcmimo.jit import inline, kernel
 
 
 class Rows(NamedTuple):
     """The layout and the coefficients of one block. Offsets count from the start of its state."""
 
-    shape: tuple[int, int, int]  # the last is a multiple of WIDTH
-    start: int  # of the fields, (x, y, 6, z)
+    shape: tuple[int, int, int]  # x, y, vectors
+    start: int  # of the fields, (x, y, vectors, 6, WIDTH)
     courant: float
     kinds: np.ndarray  # (x, y) int32: rows with the same coefficients share a kind
-    table: np.ndarray  # (kinds, 6, 2, z) float32: keep and gain
-    plain: np.ndarray  # (kinds, z / WIDTH) uint8: where the table holds only air
+    table: np.ndarray  # (kinds, vectors, 6, 2, WIDTH) float32: keep and gain
+    plain: np.ndarray  # (kinds, vectors) uint8: where the table holds only air
 
 
 class Layers(NamedTuple):
@@ -28,8 +40,8 @@ class Layers(NamedTuple):
 
     start: int
     count: int  # slots
-    slots: np.ndarray  # int64 for each index, or −1 outside the layers
-    profile: np.ndarray  # (2, 3, indices) float32
+    slots: np.ndarray  # int64 for each row or vector along the axis, or −1 outside the layers
+    profile: np.ndarray  # (slots, 2, 3, WIDTH) float32
 
 
 class Updates(NamedTuple):
@@ -45,70 +57,82 @@ class Updates(NamedTuple):
 
 
 @inline
-def _stretch(state: Any, at: int, difference: Any, factors: Any) -> Any:
-    psi = multiply_add(factors[0], load(state, at), factors[1] * difference)
-    store(state, at, psi)
-    return multiply_add(factors[2], difference, psi)
+def _three(array: Any, at: int) -> Any:
+    return load(array, at), load(array, at + WIDTH), load(array, at + 2 * WIDTH)
 
 
 @inline
-def _factors(profile: Any, at: int, count: int) -> Any:
-    return splat(profile[at]), splat(profile[at + count]), splat(profile[at + 2 * count])
+def _stretch(state: Any, layer: Any, half: int, first: Any, second: Any) -> Any:
+    """Two differences across a layer, given as (offset of ψ, profile, slot). `half` is 0 for E and 1 for H."""
+    at, profile, slot = layer
+    if slot < 0:
+        return first, second
+    keep, gain, direct = _three(profile, (2 * slot + half) * 3 * WIDTH)
+    at += 2 * half * WIDTH
+    psi = multiply_add(keep, load(state, at), gain * first), multiply_add(keep, load(state, at + WIDTH), gain * second)
+    store(state, at, psi[0])
+    store(state, at + WIDTH, psi[1])
+    return multiply_add(direct, first, psi[0]), multiply_add(direct, second, psi[1])
 
 
 @inline
-def _mix(state: Any, at: int, table: Any, entry: int, nz: int, curl: Any) -> None:
-    store(state, at, multiply_add(load(table, entry + nz), curl, load(table, entry) * load(state, at)))
+def _curl(state: Any, field: Any, beside_x: int, beside_y: int, beside_z: Any, layers: Any, half: int) -> Any:
+    """The curl of a field, from its differences to the neighbours behind it; minus the curl, from those ahead."""
+    x, y, z = field
+    y_by_x, z_by_x = y - load(state, beside_x + WIDTH), z - load(state, beside_x + 2 * WIDTH)
+    x_by_y, z_by_y = x - load(state, beside_y), z - load(state, beside_y + 2 * WIDTH)
+    y_by_x, z_by_x = _stretch(state, layers[0], half, y_by_x, z_by_x)
+    x_by_y, z_by_y = _stretch(state, layers[1], half, x_by_y, z_by_y)
+    x_by_z, y_by_z = _stretch(state, layers[2], half, x - beside_z[0], y - beside_z[1])
+    return z_by_y - y_by_z, x_by_z - z_by_x, y_by_x - x_by_y
 
 
 @inline
-def _half_step(state: Any, rows: Any, layers: Any, i: int, j: int, magnetic: int) -> None:
-    """Update a row's H from the E ahead of it, or its E from the H behind it."""
-    (nx, ny, nz), start, courant, kinds, table, plain = rows
-    (x_start, _, x_slots, x_profile), (y_start, y_count, y_slots, y_profile), z_layers = layers
-    z_start, z_count, z_slots, z_profile = z_layers
-    row = i * ny + j
-    own, other = start + (6 * row + 3 * magnetic) * nz, start + (6 * row + 3 - 3 * magnetic) * nz
-    dz = 2 * magnetic - 1
-    dy = 6 * nz * dz
-    dx = ny * dy
-    kind, in_x, in_y = kinds[row], x_slots[i] >= 0, y_slots[j] >= 0
-    x_psi = x_start + (4 * (x_slots[i] * ny + j) + 2 * magnetic) * nz
-    y_psi = y_start + (4 * (i * y_count + y_slots[j]) + 2 * magnetic) * nz
-    z_psi = z_start + (4 * row + 2 * magnetic) * z_count
-    x_factors, y_factors = (
-        _factors(x_profile, 3 * magnetic * nx + i, nx),
-        _factors(y_profile, 3 * magnetic * ny + j, ny),
-    )
-    air = splat(courant)
-    for vector in range(nz // WIDTH):
-        k = vector * WIDTH
-        x, y, z = other + k, other + nz + k, other + 2 * nz + k
-        fx, fy, fz = load(state, x), load(state, y), load(state, z)
-        y_by_x, z_by_x = fy - load(state, y + dx), fz - load(state, z + dx)
-        x_by_y, z_by_y = fx - load(state, x + dy), fz - load(state, z + dy)
-        x_by_z, y_by_z = fx - load(state, x + dz), fy - load(state, y + dz)
-        if in_x:
-            y_by_x = _stretch(state, x_psi + k, y_by_x, x_factors)
-            z_by_x = _stretch(state, x_psi + nz + k, z_by_x, x_factors)
-        if in_y:
-            x_by_y = _stretch(state, y_psi + k, x_by_y, y_factors)
-            z_by_y = _stretch(state, y_psi + nz + k, z_by_y, y_factors)
-        if z_slots[k] >= 0:
-            at = 3 * magnetic * nz + k
-            z_factors = load(z_profile, at), load(z_profile, at + nz), load(z_profile, at + 2 * nz)
-            x_by_z = _stretch(state, z_psi + z_slots[k], x_by_z, z_factors)
-            y_by_z = _stretch(state, z_psi + z_count + z_slots[k], y_by_z, z_factors)
-        x, y, z = own + k, own + nz + k, own + 2 * nz + k
-        if plain[kind * (nz // WIDTH) + vector]:
-            store(state, x, multiply_add(air, z_by_y - y_by_z, load(state, x)))
-            store(state, y, multiply_add(air, x_by_z - z_by_x, load(state, y)))
-            store(state, z, multiply_add(air, y_by_x - x_by_y, load(state, z)))
-        else:
-            entry = (12 * kind + 6 * magnetic) * nz + k
-            _mix(state, x, table, entry, nz, z_by_y - y_by_z)
-            _mix(state, y, table, entry + 2 * nz, nz, x_by_z - z_by_x)
-            _mix(state, z, table, entry + 4 * nz, nz, y_by_x - x_by_y)
+def _mix(table: Any, entry: int, field: Any, curl: Any) -> Any:
+    return multiply_add(load(table, entry + WIDTH), curl, load(table, entry) * field)
+
+
+@inline
+def _update(state: Any, at: int, field: Any, curl: Any, plain: bool, air: Any, table: Any, entry: int) -> Any:
+    if plain:
+        x = multiply_add(air, curl[0], field[0])
+        y = multiply_add(air, curl[1], field[1])
+        z = multiply_add(air, curl[2], field[2])
+    else:
+        x = _mix(table, entry, field[0], curl[0])
+        y = _mix(table, entry + 2 * WIDTH, field[1], curl[1])
+        z = _mix(table, entry + 4 * WIDTH, field[2], curl[2])
+    store(state, at, x)
+    store(state, at + WIDTH, y)
+    store(state, at + 2 * WIDTH, z)
+    return x, y, z
+
+
+@inline
+def _step_row(state: Any, rows: Any, layers: Any, i: int, j: int, x_slot: int, y_slot: int) -> None:
+    """Update a row's H from the E ahead of it, and its E from the H behind it."""
+    (_, ny, vectors), start, courant, kinds, table, plain = rows
+    (x_start, _, _, x_profile), (y_start, y_count, _, y_profile), (z_start, z_count, z_slots, z_profile) = layers
+    row, dy = i * ny + j, vectors * 6 * WIDTH
+    at, dx, kind = start + row * dy, ny * dy, kinds[row] * vectors
+    x_psi = x_start + (x_slot * ny + j) * vectors * 4 * WIDTH
+    y_psi = y_start + (i * y_count + y_slot) * vectors * 4 * WIDTH
+    z_psi = z_start + row * z_count * 4 * WIDTH
+    air, zero = splat(courant), splat(0.0)
+    e, previous = _three(state, at), (zero, zero, zero)
+    for v in range(vectors):
+        here = (
+            (x_psi + v * 4 * WIDTH, x_profile, x_slot),
+            (y_psi + v * 4 * WIDTH, y_profile, y_slot),
+            (z_psi + z_slots[v] * 4 * WIDTH, z_profile, z_slots[v]),
+        )
+        is_air, entry, h_at = plain[kind + v] != 0, (kind + v) * 12 * WIDTH, at + 3 * WIDTH
+        following = _three(state, at + 6 * WIDTH)
+        curl = _curl(state, e, at + dx, at + dy, (ahead(e[0], following[0]), ahead(e[1], following[1])), here, 1)
+        h = _update(state, h_at, _three(state, h_at), curl, is_air, air, table, entry + 6 * WIDTH)
+        curl = _curl(state, h, h_at - dx, h_at - dy, (behind(previous[0], h[0]), behind(previous[1], h[1])), here, 0)
+        _update(state, at, e, curl, is_air, air, table, entry)
+        e, previous, at = following, h, at + 6 * WIDTH
 
 
 @inline
@@ -164,23 +188,25 @@ def advance(
                     for j in range(along_y[tile, step], along_y[tile + 1, step]):
                         group = 2 * (i * rows.shape[1] + j)
                         _run_updates(values, circuit, group, pulse[step], record, line)
-                        _half_step(values, grid, absorbers, i, j, 1)
-                        _half_step(values, grid, absorbers, i, j, 0)
+                        x_slot, y_slot = absorbers[0][2][i], absorbers[1][2][j]
+                        if x_slot < 0 and y_slot < 0:
+                            # Most rows are these, and the constants let LLVM compile a loop for them alone.
+                            _step_row(values, grid, absorbers, i, j, -1, -1)
+                        else:
+                            _step_row(values, grid, absorbers, i, j, x_slot, y_slot)
                         _run_updates(values, circuit, group + 1, pulse[step], record, line)
     swap_float_mode(0, mode)
 
 
 @kernel
-def sum_of_squares(fields: np.ndarray, box: np.ndarray) -> float:
-    """Of the fields (x, y, 6, z) in a half-open (2, 3) box."""
+def sum_of_squares(rows: np.ndarray, box: np.ndarray, weights: np.ndarray) -> float:
+    """Σ (weights (n,) · rows (x, y, n))², over the x and y of a half-open (2, 3) box."""
     mode = swap_float_mode(-1, FLUSH_SUBNORMALS)
     total = 0.0
     for i in range(box[0, 0], box[1, 0]):
         for j in range(box[0, 1], box[1, 1]):
-            for component in range(6):
-                row = fields[i, j, component, box[0, 2] : box[1, 2]]
-                for k in range(len(row)):
-                    total += np.float64(row[k]) ** 2
+            for n in range(len(weights)):
+                total += np.float64(weights[n] * rows[i, j, n]) ** 2
     swap_float_mode(0, mode)
     return total
 

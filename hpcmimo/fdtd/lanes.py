@@ -80,6 +80,17 @@ def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), emit
 
 
+def _shifter(by: int) -> Any:
+    @intrinsic
+    def shift(_: Any, first: Any, second: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.shuffle_vector(*arguments, ir.VectorType(_WORD, WIDTH)(list(range(by, by + WIDTH))))
+
+        return _LANES(_LANES, _LANES), emit
+
+    return shift
+
+
 def _define(symbol: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
@@ -122,5 +133,7 @@ load: Any = _load  # (pointer, offset)
 store: Any = _store  # (pointer, offset, lanes)
 splat: Any = _splat  # (number)
 multiply_add: Any = _multiply_add  # (a, b, c): a·b + c
+ahead: Any = _shifter(1)  # (lanes, the next lanes): the number after each of the first
+behind: Any = _shifter(WIDTH - 1)  # (the previous lanes, lanes): the number before each of the second
 swap_float_mode: Any = _swap_float_mode  # (keep, add): set x86's MXCSR to (MXCSR & keep) | add, and give the old one
 FLUSH_SUBNORMALS = 0x8040

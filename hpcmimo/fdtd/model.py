@@ -17,7 +17,7 @@ from hpcmimo.fdtd.grid import SNAP, Grid, lay_grid
 from hpcmimo.fdtd.huygens import enclose
 from hpcmimo.fdtd.media import Media, block_bounds, fill_blocks, permittivity
 from hpcmimo.fdtd.settings import Settings, millimetres
-from hpcmimo.fdtd.sheets import Sheet, cut_sheet, facets_of, lay_sheets, with_sheets
+from hpcmimo.fdtd.sheets import Sheet, cut_sheet, facets_of, gap_factor, lay_sheets, with_sheets
 from hpcmimo.fdtd.thinwire import Line, couple, internal_impedance
 from hpcmimo.fdtd.wires import Network, lay_wires
 
@@ -216,5 +216,8 @@ def _open_gaps(media: Media, elements: dict[str, Element]) -> Media:
         for key in [] if element.on_wire else np.concatenate(element.layers).tolist():
             if owners.setdefault(key, name) != name:
                 raise InputError(f"{name} and {owners[key]} share a cell: move them apart, or use a smaller cell")
-    kept = ~np.isin(media.keys, list(owners))
-    return replace(media, keys=media.keys[kept], scales=media.scales[kept])
+    scales = media.scales.copy()
+    for element in elements.values():
+        if not element.on_wire:
+            scales[np.searchsorted(media.keys, np.concatenate(element.layers))] = 1 / gap_factor(len(element.layers))
+    return replace(media, scales=scales)

@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcmimo.constants import Index
 from hpcmimo.errors import InputError
+from hpcmimo.fdtd.lanes import WIDTH
 
 STEPS_A_PASS = 8
 
@@ -67,7 +68,9 @@ class Partition:
 
     def held(self, rank: int) -> Index:
         """A rank's (2, 3) block with its halo."""
-        return np.stack([self.windows(rank, axis, self.steps)[0] for axis in range(3)], axis=1)
+        box = np.stack([self.windows(rank, axis, self.steps)[0] for axis in range(3)], axis=1)
+        box[0, 2] -= box[0, 2] % WIDTH  # so that all ranks group the same cells into vectors
+        return box
 
 
 def partition(nodes: Index, ties: Index, ranks: int, split: tuple[int, int, int] | None = None) -> Partition:

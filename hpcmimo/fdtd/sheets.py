@@ -1,7 +1,8 @@
 """Metal sheets on grid planes: their edges, a sub-cell model of their rims, and the cuts of their gaps.
 
 A sheet of bare Yee edges acts as if it reached √2/4 of a cell beyond its last node. So the edge that leaves the rim
-has its ε scaled, and the H beside it its 1/μ, by the factor that moves the rim to where it really is.
+has its ε scaled, and the H beside it its 1/μ, by the factor that moves the rim to where it really is. A square
+corner holds more charge on the grid than that accounts for, and the two edges that leave the plane there are scaled too.
 """
 
 import math
@@ -21,6 +22,17 @@ from hpcmimo.fdtd.media import Media
 from hpcmimo.fdtd.settings import millimetres
 
 _HAIR = 1e-6  # cells by which outlines grow, so that what touches is joined and a rim on a grid line includes it
+# The factor at a corner, for overhangs of 0, ¼, ½, ¾ and 1 cell along each axis. It gives the ends of a strip of
+# 3 × 20 cells on the unbounded lattice the static capacitance of a real strip's, and changes little with the size.
+_CORNER_FACTORS = np.array(
+    [
+        [0.39, 0.47, 0.50, 0.47, 0.32],
+        [0.47, 0.63, 0.77, 0.84, 0.79],
+        [0.50, 0.77, 1.04, 1.27, 1.41],
+        [0.47, 0.84, 1.27, 1.75, 2.21],
+        [0.32, 0.79, 1.41, 2.21, 3.23],
+    ]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +142,19 @@ def rim_factor(overhang: Real) -> Real:
     return 1 + shift / (1 - shift) / (math.sqrt(2) - 1)
 
 
+def gap_factor(layers: int) -> float:
+    """The factor on ε in a gap of `layers` cells that gives it the capacitance of a real gap with a uniform field.
+
+    A potential exp(jkx) on a plane has the energy 2k in space, and 2s√(1 + s²/4) with s = 2 sin(k/2) on the lattice.
+    """
+    k = (np.arange(4000) + 0.5) * math.pi / 4000
+    s, ramp = 2 * np.sin(k / 2), (2 * np.sin(layers * k / 2) / layers) ** 2
+    far = math.pi + 20 * k
+    beyond = 20 * np.mean(2 * (2 * np.sin(layers * far / 2) / layers) ** 2 / far**3)
+    excess = np.mean(2 * ramp * (np.sqrt(1 + s**2 / 4) / s**3 - 1 / k**3)) - beyond
+    return float(1 - layers * excess)
+
+
 def with_sheets(media: Media, sheets: Sequence[Sheet]) -> Media:
     """The media with the sheets' metal edges and rim factors."""
     if not sheets:
@@ -153,11 +178,35 @@ def with_sheets(media: Media, sheets: Sequence[Sheet]) -> Media:
     along, index = grid.unkey(links)
     across = unit[3 - along - normal]
     faces = [grid.key(3 + normal, index - side * across) for side in (0, 1)]
-    keys, which = np.unique(np.concatenate([metal, links, *faces]), return_inverse=True)
-    # A face in a magnetic wall's shadow is dead, so each live face still takes half from each of its two edges.
+    changes = [(metal, 0.0), (links, 1 / factor), *((keys, factor**0.5) for keys in faces)]
+    changes += [change for sheet in sheets for change in _corners(sheet, links, grid)]
+    keys, which = np.unique(np.concatenate([keys for keys, _ in changes]), return_inverse=True)
     scales = np.ones(keys.size)
-    np.multiply.at(scales, which, np.concatenate([np.zeros(metal.size), 1 / factor, factor**0.5, factor**0.5]))
+    np.multiply.at(scales, which, np.concatenate([np.broadcast_to(scale, keys.shape) for keys, scale in changes]))
     return replace(media, keys=keys, scales=scales)
+
+
+def _corners(sheet: Sheet, links: Index, grid: Grid) -> Iterator[tuple[Index, float]]:
+    """The components that change at each free, convex, square corner, and the factor on their 1/ε or 1/μ."""
+    unit = np.eye(3, dtype=int)
+    outline = shapely.orient_polygons(sheet.outline.simplify(10 * _HAIR))
+    for ring in (outline.exterior, *outline.interiors):
+        points = np.array(ring.coords[:-1])
+        for point, before, after in zip(points, np.roll(points, 1, axis=0), np.roll(points, -1, axis=0), strict=True):
+            arms = np.array([after - point, before - point])
+            if abs(arms).min(axis=1).max() > SNAP or np.linalg.det(arms) <= SNAP:
+                continue
+            inward = arms.sum(axis=0) > 0
+            node = np.where(inward, np.ceil(point), np.floor(point))
+            leaving = [grid.key(sheet.axes[d], sheet.index(d, node[d] - inward[d], node[1 - d])) for d in (0, 1)]
+            if np.isin(leaving, links).all():
+                factor = ndimage.map_coordinates(_CORNER_FACTORS, 4 * abs(point - node)[:, None], order=1)[0]
+                index = sheet.index(0, *node) - np.outer([0, 1], unit[sheet.normal])
+                yield grid.key(sheet.normal, index), 1 / factor
+                # Next to no current reaches a corner, so the H round it may be slowed to save the time step.
+                for axis, other in (sheet.axes, sheet.axes[::-1]):
+                    for side in (0, 1):
+                        yield grid.key(3 + axis, index - side * unit[other]), min(factor, 1)
 
 
 def _scan(sheet: Sheet, grid: Grid) -> tuple[Index, Real]:
