@@ -1,0 +1,1 @@
+"""The building: layered materials, walls, floor and ceiling."""

@@ -1,0 +1,131 @@
+"""Stacks of lossy layers, and how they reflect and transmit a plane wave."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hpcmimo.constants import EPSILON_0, Complex, Real, wavenumber_at
+from hpcmimo.errors import InputError
+
+
+class ItuMaterial(NamedTuple):
+    """ε′ = a·f^b and σ = c·f^d S/m, for f in GHz from `lowest` to `highest` (ITU-R P.2040-3, table 3)."""
+
+    a: float
+    b: float
+    c: float
+    d: float
+    lowest: float
+    highest: float
+
+
+ITU = {
+    "concrete": ItuMaterial(5.24, 0, 0.0462, 0.7822, 1, 100),
+    "brick": ItuMaterial(3.91, 0, 0.0238, 0.16, 1, 40),
+    "plasterboard": ItuMaterial(2.73, 0, 0.0085, 0.9395, 1, 100),
+    "wood": ItuMaterial(1.99, 0, 0.0047, 1.0718, 0.001, 100),
+    "glass": ItuMaterial(6.31, 0, 0.0036, 1.3394, 0.1, 100),
+    "ceiling_board": ItuMaterial(1.48, 0, 0.0011, 1.075, 1, 100),
+    "chipboard": ItuMaterial(2.58, 0, 0.0217, 0.78, 1, 100),
+    "plywood": ItuMaterial(2.71, 0, 0.33, 0, 1, 40),
+    "marble": ItuMaterial(7.074, 0, 0.0055, 0.9262, 1, 60),
+    "metal": ItuMaterial(1, 0, 1e7, 0, 1, 100),
+    "very_dry_ground": ItuMaterial(3, 0, 0.00015, 2.52, 1, 10),
+    "medium_dry_ground": ItuMaterial(15, -0.1, 0.035, 1.63, 1, 10),
+    "wet_ground": ItuMaterial(30, -0.4, 0.15, 1.30, 1, 10),
+}
+
+# Twenty skin depths of ITU metal at the bottom of its band: less than −250 dB gets through.
+_OPAQUE_METAL = 1e-4
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A homogeneous slab: an ITU material, or a relative permittivity with a conductivity in S/m."""
+
+    thickness: float
+    permittivity: complex = 1
+    conductivity: float = 0.0
+    itu: str | None = None
+
+    def permittivity_at(self, frequency: float) -> complex:
+        """The complex relative permittivity; loss is a negative imaginary part."""
+        permittivity, conductivity = self.permittivity, self.conductivity
+        if self.itu:
+            itu, ghz = ITU[self.itu], frequency / 1e9
+            if not itu.lowest <= ghz <= itu.highest:
+                raise InputError(
+                    f"ITU {self.itu} is defined from {itu.lowest:g} to {itu.highest:g} GHz, not at {ghz:g} GHz. "
+                    "Give the layer a permittivity instead."
+                )
+            permittivity, conductivity = itu.a * ghz**itu.b, itu.c * ghz**itu.d
+        return permittivity - 1j * conductivity / (2 * math.pi * frequency * EPSILON_0)
+
+
+@dataclass(frozen=True)
+class Material:
+    """Layers in the order in which a wave meets them, with air on both sides. No layers is a perfect conductor."""
+
+    layers: tuple[Layer, ...] = ()
+
+    @property
+    def thickness(self) -> float:
+        return sum(layer.thickness for layer in self.layers)
+
+    @property
+    def opaque(self) -> bool:
+        return not self.layers or any(x.itu == "metal" and x.thickness >= _OPAQUE_METAL for x in self.layers)
+
+    @property
+    def is_air(self) -> bool:
+        return bool(self.layers) and all(layer == Layer(layer.thickness) for layer in self.layers)
+
+    def reversed(self) -> "Material":
+        """The stack as seen from its other side."""
+        return Material(self.layers[::-1])
+
+    def coefficients(self, frequency: float, cos_incidence: Real) -> tuple[Complex, Complex]:
+        """Reflection at the front face, and transmission from front to back face, each (2, ...) for TE and TM.
+
+        Both are ratios of tangential electric fields, so a perfect conductor reflects with −1 in either polarisation.
+        The transfer matrices are multiplied out from the back as Airy's sums, which cannot overflow in a thick layer.
+        """
+        cosine = np.maximum(cos_incidence, 1e-9)
+        reflection = np.zeros((2, *cosine.shape), complex)
+        if not self.layers:
+            return reflection - 1, reflection
+        transmission = np.ones_like(reflection)
+        behind, normal_behind = 1 + 0j, cosine.astype(complex)
+        for layer in (*self.layers[::-1], Layer(0.0)):
+            permittivity = layer.permittivity_at(frequency)
+            normal = np.sqrt(permittivity - 1 + cosine**2 + 0j)
+            near = np.stack([normal, permittivity * normal_behind])
+            far = np.stack([normal_behind, behind * normal])
+            fresnel = (near - far) / (near + far)
+            delay = np.exp(-1j * wavenumber_at(frequency) * layer.thickness * normal)
+            echoes = 1 + fresnel * reflection
+            transmission = transmission * (1 + fresnel) / echoes * delay
+            reflection = (fresnel + reflection) / echoes * delay**2
+            behind, normal_behind = permittivity, normal
+        return reflection, transmission
+
+
+PEC = Material()
+
+
+@dataclass(frozen=True)
+class Interaction:
+    """One thing that can happen to a ray: a reflection or transmission at a wall, or a bounce off floor or ceiling."""
+
+    kind: Literal["reflection", "transmission", "floor", "ceiling"]
+    material: Material
+
+    def coefficient(self, frequency: float, cos_incidence: Real) -> Complex:
+        """The (2, ...) factors on the TE and TM field. A wall's are referred to its centre line."""
+        reflection, transmission = self.material.coefficients(frequency, cos_incidence)
+        if self.kind in ("floor", "ceiling"):
+            return reflection
+        shift = np.exp(1j * wavenumber_at(frequency) * self.material.thickness * cos_incidence)
+        return shift * (reflection if self.kind == "reflection" else transmission)
