@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Everything but "no NaN" and "no infinity": sums may be reordered into vectors, and divergence is still seen.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
 }
@@ -32,23 +33,33 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call and cache the machine code. It runs without the GIL."""
+    return _cached(function, _OPTIONS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither allocates nor returns arrays, and so can skip the atomic count on every slice and call."""
+    return _cached(function, {**_OPTIONS, "_nrt": False})
+
+
+def inline(function: Function) -> Function:
+    """A small piece of a kernel. LLVM always inlines it, so the loop round it can still use the vector units."""
+    options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     if folder is None:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
     previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher: Any = numba.njit(cache=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         dispatcher.compile = _one_at_a_time(dispatcher.compile, folder, f"{function.__module__}.{function.__name__}")
     return cast(Function, dispatcher)
-
-
-def inline(function: Function) -> Function:
-    """A small piece of a kernel. LLVM always inlines it, so the loop round it can still use the vector units."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def _one_at_a_time(compile_: Callable[[Any], Any], folder: Path, name: str) -> Callable[[Any], Any]:

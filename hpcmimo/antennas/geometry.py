@@ -87,6 +87,11 @@ class Structure:
     ports: tuple[Gap, ...] = ()
     loads: tuple[Load, ...] = ()
 
+    def corners(self) -> Real:
+        """The (n, 3) points that span everything in the structure."""
+        parts: tuple[Wire | Plate | Surface | Block, ...] = (*self.wires, *self.plates, *self.surfaces, *self.blocks)
+        return np.vstack([*(part.points for part in parts), *(port.position for port in self.ports)])
+
     def placed(self, rotation: Real, position: Real) -> "Structure":
         """The structure turned by a (3, 3) rotation about its origin, and then moved to `position`."""
 

@@ -1,0 +1,1 @@
+"""Ray paths through a scene, and the mutual impedances that they carry."""
