@@ -1,0 +1,1 @@
+"""From impedances to capacity, and the random channel models."""

@@ -1,0 +1,74 @@
+"""Shannon capacity in bit/s/Hz of channels H (..., N, M).
+
+`snr_db` is the total available transmit power over the noise power at one receive port. It broadcasts against the
+batch dimensions.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcmimo.constants import Complex, Real
+
+_THERMAL_NOISE = 1.380649e-23 * 290  # W/Hz at the standard temperature
+
+
+def capacity(channel: Complex, snr_db: ArrayLike) -> Real:
+    """log2 det(I + snr/M · H Hᴴ): the transmitter does not know the channel (3.86)."""
+    return equal_power(singular_values(channel), snr_db, np.shape(channel)[-1])
+
+
+def capacity_waterfilling(channel: Complex, snr_db: ArrayLike) -> Real:
+    """The capacity with the same total power spread at best over the channel's modes (2.19–2.22)."""
+    return waterfilled(singular_values(channel), snr_db)
+
+
+def singular_values(channel: Complex) -> Real:
+    """(..., min(N, M)), the largest first."""
+    return np.asarray(np.linalg.svd(channel, compute_uv=False), float)
+
+
+def equal_power(values: Real, snr_db: ArrayLike, tx_ports: int) -> Real:
+    """`capacity` from singular values."""
+    return np.log1p(_mode_snr(values, snr_db) / tx_ports).sum(axis=-1) / np.log(2)
+
+
+def waterfilled(values: Real, snr_db: ArrayLike) -> Real:
+    """`capacity_waterfilling` from singular values, the largest first."""
+    gain = _mode_snr(values, snr_db)
+    floor = 1 / np.maximum(gain, 1e-300)
+    # Depths are counted from the deepest floor, so that a weak channel's unit of power is not lost in rounding.
+    floor -= floor[..., :1].copy()
+    # Filling the best k modes reaches these levels. The true one is the lowest.
+    level = np.min((1 + np.cumsum(floor, axis=-1)) / np.arange(1, floor.shape[-1] + 1), axis=-1, keepdims=True)
+    return np.log1p(gain * np.maximum(level - floor, 0)).sum(axis=-1) / np.log(2)
+
+
+def _mode_snr(values: Real, snr_db: ArrayLike) -> Real:
+    return 10 ** (np.asarray(snr_db, float)[..., None] / 10) * values**2
+
+
+def mean_gain(channel: Complex) -> Real:
+    """‖H‖²_F / MN."""
+    return np.mean(np.real(channel) ** 2 + np.imag(channel) ** 2, axis=(-2, -1))
+
+
+def path_gain_db(channel: Complex) -> Real:
+    """10 log10(‖H‖²_F / MN); −inf where nothing arrives."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(mean_gain(channel))
+
+
+def normalizing_factor(channel: Complex) -> Real:
+    """What scales each H to ‖H‖²_F = MN (2.25). A channel of zeros stays one."""
+    gain = mean_gain(channel)
+    return 1 / np.sqrt(np.where(gain > 0, gain, 1))
+
+
+def normalized(channel: Complex) -> Complex:
+    """Each H scaled to ‖H‖²_F = MN (2.25)."""
+    return channel * normalizing_factor(channel)[..., None, None]
+
+
+def transmit_snr_db(power: ArrayLike, bandwidth: float, noise_figure_db: float) -> Real:
+    """`snr_db` of a transmit power in W, over the thermal noise of a bandwidth in Hz at 290 K."""
+    return 10 * np.log10(np.asarray(power, float) / (_THERMAL_NOISE * bandwidth)) - noise_figure_db
