@@ -1,0 +1,1 @@
+"""The job file: its typed model, units and axes. Nothing else knows TOML."""

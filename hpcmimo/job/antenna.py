@@ -1,0 +1,131 @@
+"""The antenna table: what each kind is made of."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from hpcmimo.antennas.dipoles import ideal_dipoles, strip_dipoles, wire_dipoles
+from hpcmimo.antennas.geometry import Structure
+from hpcmimo.antennas.solved import SolvedArray
+from hpcmimo.job.conductors import BlockTable, GapTable, LoadTable, PlateTable, WireTable
+from hpcmimo.job.fields import Conductivity, Context, Count, KeyFault, Size, Table, validate_choice
+from hpcmimo.job.solver import SolverKeys
+from hpcmimo.job.units import parse_quantity
+
+
+class Antenna(Table):
+    """What every kind has."""
+
+    kind: str
+
+    @property
+    @abstractmethod
+    def port_count(self) -> int: ...
+
+
+class Known(Antenna):
+    """A kind that needs no field solver."""
+
+    @abstractmethod
+    def array_at(self, frequency: float) -> SolvedArray: ...
+
+
+class Modelled(Antenna, SolverKeys):
+    """A kind that a field solver solves."""
+
+    @cached_property
+    def structure(self) -> Structure:
+        return self._structure()
+
+    @abstractmethod
+    def _structure(self) -> Structure: ...
+
+
+class Row(Table):
+    count: Annotated[Count, Field(le=10**4)] = 1
+    spacing: Size | None = None
+
+    @model_validator(mode="after")
+    def _spaced(self) -> Self:
+        if self.count > 1 and self.spacing is None:
+            raise KeyFault('is missing. Several elements need one, such as "0.5 lambda"', "spacing")
+        return self
+
+    @property
+    def port_count(self) -> int:
+        return self.count
+
+
+class Ideal(Row, Known):
+    def array_at(self, frequency: float) -> SolvedArray:
+        return ideal_dipoles(self.count, self.spacing or 0.0, frequency)
+
+
+class Dipoles(Row, Modelled):
+    length: Size
+    radius: Size | None = None
+    width: Size | None = None
+    conductivity: Annotated[Conductivity, Field(gt=0)] | None = None
+    gap: Size | None = None
+
+    @model_validator(mode="after")
+    def _wire_or_strip(self) -> Self:
+        if (self.radius is None) == (self.width is None):
+            raise KeyFault("give either radius, for wires, or width, for strips")
+        if self.width and self.conductivity:
+            raise KeyFault("applies to wires only; strips conduct perfectly", "conductivity")
+        across = self.width or 2 * (self.radius or 0)
+        if self.count > 1 and (self.spacing or 0) <= across:
+            raise KeyFault(f"the dipoles overlap. It must exceed the {across:g} m that each is across", "spacing")
+        return self
+
+    def _structure(self) -> Structure:
+        row = self.count, self.spacing or 0.0, self.length
+        if self.width:
+            return strip_dipoles(*row, self.width, self.gap)
+        return wire_dipoles(*row, self.radius or 0, self.conductivity or math.inf, self.gap)
+
+    def element(self) -> "Dipoles":
+        """One of the dipoles, alone."""
+        keys = {key: getattr(self, key) for key in type(self).model_fields if key not in Row.model_fields}
+        return Dipoles.model_construct(**keys)
+
+
+class Conductors(Modelled):
+    unit: str = "m"
+    wires: tuple[WireTable, ...] = ()
+    plates: tuple[PlateTable, ...] = ()
+    blocks: tuple[BlockTable, ...] = ()
+    ports: Annotated[tuple[GapTable, ...], Field(min_length=1)]
+    loads: tuple[LoadTable, ...] = ()
+
+    @property
+    def port_count(self) -> int:
+        return len(self.ports)
+
+    def _structure(self) -> Structure:
+        return Structure(
+            wires=tuple(wire.wire() for wire in self.wires),
+            plates=tuple(plate.plate() for plate in self.plates),
+            blocks=tuple(block.block() for block in self.blocks),
+            ports=tuple(port.cut() for port in self.ports),
+            loads=tuple(load.load() for load in self.loads),
+        )
+
+
+ANTENNAS: dict[str, type[Antenna]] = {"ideal": Ideal, "dipoles": Dipoles, "conductors": Conductors}
+
+
+def validate_antenna(table: Any, context: Context) -> Antenna:
+    """The typed antenna. Where it has a `unit`, its bare numbers are lengths in that unit."""
+    if isinstance(table, Mapping) and "unit" in table:
+        try:
+            context = replace(context, length_unit=parse_quantity(f"1 {table['unit']}", "length", context.wavelength))
+        except ValueError:
+            raise KeyFault(f'"{table["unit"]}" is no unit of length. Use m, cm, mm, in or lambda', "unit") from None
+    return validate_choice(ANTENNAS, "kind", table, context)

@@ -1,0 +1,91 @@
+"""Rules that span several tables of a job."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcmimo.job.antenna import Modelled
+from hpcmimo.job.channel import FullWave, Kronecker
+from hpcmimo.job.fields import KeyFault
+from hpcmimo.job.rays import Rays
+from hpcmimo.job.sections import Place, combinations
+
+if TYPE_CHECKING:
+    from hpcmimo.job.job import Job
+
+
+def check_together(job: "Job") -> None:
+    """Raise an InputError where tables that are valid alone do not fit each other."""
+    channels = [channel for _, channel in job.channel.variants()]
+    with job.source.blame(("sweep", "trials")):
+        if job.trials is None and any(channel.random for channel in channels):
+            raise KeyFault("is missing. A random channel model needs a number of trials")
+        if job.trials and not any(channel.random for channel in channels):
+            raise KeyFault(f'the model "{channels[0].model}" draws nothing at random. Remove it')
+    if "impedance" in job.output.extra and not all(channel.positioned for channel in channels):
+        with job.source.blame(("output", "extra")):
+            raise KeyFault('this channel model draws H itself and has no impedances. Remove "impedance"')
+    for place, channel in job.channel.variants():
+        if isinstance(channel, Rays) and channel.scene:
+            for name, table in channel.scene.materials.items():
+                for i, layer in enumerate(table.material.layers):
+                    with job.channel.blame(place, "scene", "materials", name, "layers", i):
+                        layer.permittivity_at(job.frequencies.min())
+                        layer.permittivity_at(job.frequencies.max())
+    for place in combinations(job.axis_sizes):
+        _check_receivers(job, place)
+        for side in ("tx", "rx"):
+            _check_end(job, side, place)
+        if isinstance(job.channel.at(place), FullWave):
+            _check_one_solve(job, place)
+        with job.capacity.blame(place, "snr_db"):
+            snrs = job.capacity.at(place).snrs
+            if len(snrs) > 1 and not np.array_equal(snrs, job.capacity.at({}).snrs):
+                raise KeyFault("is an axis itself, so its values cannot follow a named axis")
+
+
+def _check_receivers(job: "Job", place: Place) -> None:
+    first, here = job.receiver.end.at({}), job.receiver.end.at(place)
+    if here.grid and first.grid:
+        for axis in "xyz":
+            with job.receiver.end.blame(place, "grid", axis):
+                same = np.array_equal(getattr(here.grid, axis), getattr(first.grid, axis))
+                if not same and (axis in here.sizes or axis in first.sizes):
+                    raise KeyFault("is a dimension of the result, so it cannot follow a named axis. Use points")
+
+
+def _check_end(job: "Job", side: str, place: Place) -> None:
+    station, channel = job.station(side, place), job.channel.at(place)
+    end, ports = station.end.at(place), station.antenna.at(place).port_count
+    if isinstance(channel, Kronecker) and len(matrix := getattr(channel, f"{side}_correlation") or ()) not in (
+        0,
+        ports,
+    ):
+        with job.channel.blame(place, f"{side}_correlation"):
+            raise KeyFault(f"has {len(matrix)} rows, but the antenna has {ports} ports")
+    with station.end.blame(place):
+        if len(end.impedance) not in (1, ports):
+            raise KeyFault(
+                f"has {len(end.impedance)} values. Give one, or one for each of the {ports} ports", "impedance"
+            )
+        if channel.positioned and not (end.sizes if side == "rx" else end.position):
+            raise KeyFault(
+                "is missing. Give [x, y, z]" + (", or points, or a grid" if side == "rx" else ""), "position"
+            )
+        if isinstance(channel, Rays):
+            low, high = end.heights if side == "rx" else (end.position[2],) * 2
+            scene, key = channel.building, "position" if end.position else "points" if end.points else "grid"
+            if scene.floor and low < 0:
+                raise KeyFault(f"z = {low:g} m lies below the floor at z = 0. Raise it", key)
+            if scene.ceiling and high > (scene.height or 0):
+                raise KeyFault(f"z = {high:g} m lies above the ceiling at z = {scene.height:g} m. Lower it", key)
+
+
+def _check_one_solve(job: "Job", place: Place) -> None:
+    case = job.case(place)
+    for side, antenna in (("tx", case.tx_antenna), ("rx", case.rx_antenna)):
+        with job.station(side, place).antenna.blame(place):
+            if not isinstance(antenna, Modelled):
+                raise KeyFault(f'"{antenna.kind}" has no geometry for a full-wave solve. Use model = "rays"', "kind")
+            if antenna.settings != getattr(case.tx_antenna, "settings", None):
+                raise KeyFault("a full-wave link is one solve. Give both antennas the same solver and solver keys")

@@ -1,0 +1,81 @@
+"""The tables [tx] and [rx], without their antennas: where an array stands, how it is turned and terminated."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from hpcmimo.antennas.geometry import rotation_matrix
+from hpcmimo.constants import Real
+from hpcmimo.job.fields import Angle, Impedance, KeyFault, LengthAxis, Point, Table, listed
+
+
+def _absorbing(impedance: complex) -> complex:
+    if impedance.real <= 0:
+        raise ValueError(f"needs a positive resistance, not {impedance.real:g} ohm")
+    return impedance
+
+
+Terminations = Annotated[tuple[Annotated[Impedance, AfterValidator(_absorbing)], ...], BeforeValidator(listed)]
+
+
+class End(Table):
+    position: Point | None = None
+    yaw: Angle = 0.0
+    pitch: Angle = 0.0
+    roll: Angle = 0.0
+    impedance: Terminations = (50 + 0j,)
+
+    @cached_property
+    def rotation(self) -> Real:
+        return rotation_matrix(self.yaw, self.pitch, self.roll)
+
+
+class Transmitter(End):
+    name: str | None = None
+
+
+class Grid(Table):
+    x: LengthAxis
+    y: LengthAxis
+    z: LengthAxis
+
+
+class Receiver(End):
+    points: Annotated[tuple[Point, ...], Field(min_length=1)] | None = None
+    grid: Grid | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if sum(form is not None for form in (self.position, self.points, self.grid)) > 1:
+            raise KeyFault("give only one of position, points and grid")
+        return self
+
+    @cached_property
+    def listed_points(self) -> Real:
+        """(n, 3); empty for a grid, or where no place is given."""
+        return np.array(self.points or ([self.position] if self.position else []), float).reshape(-1, 3)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The dimensions that the receivers span. A grid at one height has no z."""
+        if self.grid is None:
+            return {"point": len(self.listed_points)} if len(self.listed_points) else {}
+        levels = {"z": len(self.grid.z)} if len(self.grid.z) > 1 else {}
+        return levels | {"y": len(self.grid.y), "x": len(self.grid.x)}
+
+    @cached_property
+    def heights(self) -> tuple[float, float]:
+        """The lowest and the highest receiver."""
+        z = self.grid.z if self.grid else self.listed_points[:, 2]
+        return float(z.min()), float(z.max())
+
+    def places(self, part: Mapping[str, range]) -> Real:
+        """The (n, 3) receivers within ranges of the dimensions in `sizes`, the last of them running fastest."""
+        if self.grid is None:
+            return self.listed_points[part["point"]]
+        z = self.grid.z[part["z"]] if len(self.grid.z) > 1 else self.grid.z
+        mesh = np.meshgrid(z, self.grid.y[part["y"]], self.grid.x[part["x"]], indexing="ij")
+        return np.column_stack([coordinate.ravel() for coordinate in mesh[::-1]])

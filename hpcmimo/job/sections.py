@@ -1,0 +1,174 @@
+"""A part of the job that is validated by itself, once for each combination of the named axes that it uses."""
+
+import itertools
+import math
+import posixpath
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from hpcmimo.constants import SPEED_OF_LIGHT
+from hpcmimo.errors import InputError
+from hpcmimo.job.axes import Parameter
+from hpcmimo.job.document import key_text, names_in, substitute
+from hpcmimo.job.fields import Context, Key, KeyFault
+from hpcmimo.job.files import Files, read_toml
+from hpcmimo.job.units import parse_quantity
+
+Typed = TypeVar("Typed")
+Place = Mapping[str, int]  # an index along each of some axes
+
+_CHECKED = 512  # combinations of a section that are validated before a run; beyond that, a sample is
+_REMEMBERED = 1024
+
+
+def combinations(sizes: Mapping[str, int], limit: int = _CHECKED) -> Iterator[dict[str, int]]:
+    """All places along axes of these sizes; if they are more than `limit`, each axis alone and the far corner."""
+    if math.prod(sizes.values()) <= limit:
+        return places({name: range(size) for name, size in sizes.items()})
+    first, each = dict.fromkeys(sizes, 0), max(1, limit // len(sizes))
+    alone = (first | {name: i} for name, n in sizes.items() for i in range(n - 1, 0, -max(1, -(-n // each))))
+    return itertools.chain([first], alone, [{name: size - 1 for name, size in sizes.items()}])
+
+
+def places(ranges: Mapping[str, Iterable[int]]) -> Iterator[dict[str, int]]:
+    """Every combination of indices, the last axis running fastest."""
+    return (dict(zip(ranges, indices, strict=True)) for indices in itertools.product(*ranges.values()))
+
+
+@dataclass
+class Source:
+    """What all sections of one job share."""
+
+    name: str  # of the job file, for messages
+    files: Files
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    design_frequency: Any = None  # as written
+
+    def included(self, name: str) -> dict[str, Any]:
+        """A scene or antenna file, with the file that it names made relative to the job."""
+        table = dict(self.files.read(name, read_toml))
+        for key in {"file", "patterns"} & {key for key, value in table.items() if isinstance(value, str)}:
+            table[key] = posixpath.join(posixpath.dirname(name.replace("\\", "/")), table[key])
+        return table
+
+    def label(self, place: Place) -> str:
+        """The values of the named axes at a place, for people."""
+        return ", ".join(
+            f"{name} = {self.parameters[name].at(i)}" for name, i in place.items() if name in self.parameters
+        )
+
+    @contextmanager
+    def blame(self, key: Key, place: Place | None = None, file: str | None = None) -> Iterator[None]:
+        """Turn what goes wrong inside into an InputError that names the file and the key."""
+        try:
+            yield
+        except ValueError as error:
+            if isinstance(error, Blamed):
+                raise
+            where = key_text((*key, *getattr(error, "key", ())))
+            values = f" (at {self.label(place)})" if place and self.label(place) else ""
+            message = str(error) if str(error).endswith((".", "?")) else f"{error}."
+            path = self.files.path(file) if file else self.name
+            raise Blamed(f"{path}: {where}{values}: {message}" if where else f"{path}{values}: {message}") from None
+
+
+class Blamed(InputError):
+    """Bad input whose file and key are already named."""
+
+
+class Section(Generic[Typed]):
+    """The table at `key`. If the value at `include` below it is a text, it names a TOML file that stands for it."""
+
+    def __init__(
+        self, source: Source, key: Key, table: Any, build: Callable[[Any, Context], Typed], include: Key | None = None
+    ) -> None:
+        self.key, self.table = key, table
+        self._source, self._build, self._include = source, build, include
+        self._typed: dict[tuple[int, ...], Typed] = {}
+        self._names: dict[str, set[str]] = {}
+        with source.blame(key):
+            self._names[""] = names_in(source.design_frequency, source.parameters)
+            names_in(table, source.parameters)
+        for part, value in table.items() if isinstance(table, dict) else [("*", table)]:
+            self._names[part] = names_in(value, source.parameters)
+        if (file := self._file_name()) is not None:
+            part = str(include[0]) if include else "*"
+            for place in places({name: range(len(source.parameters[name])) for name in self._names[part]}):
+                name = str(substitute(file, self._values(place)))
+                with source.blame((*key, *(include or ()))):
+                    content = source.included(name)
+                with source.blame((), file=name):
+                    self._names[part] = self._names[part] | names_in(content, source.parameters)
+        self.axes = self.axes_of(*self._names)
+
+    def axes_of(self, *keys: str) -> tuple[str, ...]:
+        """The named axes that feed some keys of this table."""
+        used = set().union(*(self._names.get(key, ()) for key in ("", *keys)))
+        return tuple(name for name in self._source.parameters if name in used)
+
+    def at(self, place: Place) -> Typed:
+        """The typed table at a place. An axis that the place leaves out is at its first value."""
+        indices = tuple(place.get(name, 0) for name in self.axes)
+        if (typed := self._typed.get(indices)) is None:
+            if len(self._typed) > _REMEMBERED:
+                self._typed.clear()
+            typed = self._typed[indices] = self._validate(dict(zip(self.axes, indices, strict=True)))
+        return typed
+
+    def variants(self, limit: int = _CHECKED) -> Iterator[tuple[dict[str, int], Typed]]:
+        """The typed table at all of its places, or at a sample of them if there are very many."""
+        sizes = {name: len(self._source.parameters[name]) for name in self.axes}
+        return ((place, self.at(place)) for place in combinations(sizes, limit))
+
+    @contextmanager
+    def blame(self, place: Place, *key: str | int) -> Iterator[None]:
+        """Name this section, or the file that it includes, in what goes wrong inside."""
+        place = {name: place.get(name, 0) for name in self.axes}
+        try:
+            yield
+        except Blamed:
+            raise
+        except ValueError as error:
+            below, file, include = (*key, *getattr(error, "key", ())), self._file_name(), self._include or ()
+            inside = file is not None and below[: len(include)] == include
+            name = str(substitute(file, self._values(place))) if inside else None
+            with self._source.blame(below[len(include) :] if inside else (*self.key, *below), place, name):
+                raise ValueError(str(error)) from None
+
+    def written(self) -> Any:
+        """The table with its file put in place, unless an axis chooses the file."""
+        file = self._file_name()
+        return self.table if file is None or "$" in file else self._with_file(self.table, file)
+
+    def _file_name(self) -> str | None:
+        value = self.table
+        for part in self._include or ():
+            value = value.get(part) if isinstance(value, dict) else None
+        return value if self._include is not None and isinstance(value, str) else None
+
+    def _with_file(self, table: Any, name: str) -> Any:
+        content = self._source.included(name)
+        return {**table, self._include[0]: content} if self._include else content
+
+    def _values(self, place: Place) -> dict[str, Any]:
+        return {name: self._source.parameters[name].at(index) for name, index in place.items()}
+
+    def _validate(self, place: Place) -> Typed:
+        values, table, wavelength = self._values(place), self.table, None
+        if self._source.design_frequency is not None:
+            with self._source.blame(("design_frequency",), place):
+                wavelength = SPEED_OF_LIGHT / radio_frequency(substitute(self._source.design_frequency, values))
+        with self.blame(place):
+            if (file := self._file_name()) is not None:
+                table = self._with_file(table, str(substitute(file, values)))
+            return self._build(substitute(table, values), Context(self._source.files, wavelength))
+
+
+def radio_frequency(value: Any) -> float:
+    """A frequency in Hz. One below a kilohertz is taken for a forgotten unit."""
+    frequency = parse_quantity(value, "frequency")
+    if not 1e3 <= frequency <= 1e13:
+        raise KeyFault(f'{frequency:g} Hz is outside 1 kHz to 10 THz. A bare number is in Hz; write "2.45 GHz"')
+    return frequency
