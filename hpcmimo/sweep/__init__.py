@@ -1,0 +1,1 @@
+"""From a job to a store: the plan, its solves and tiles, and who runs them."""

@@ -1,0 +1,126 @@
+"""What a job will take. The figures follow from the job alone, so that tiles are the same on every machine."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hpcmimo.job.channel import FullWave, Ring
+from hpcmimo.job.job import Job
+from hpcmimo.job.rays import Rays
+from hpcmimo.job.sections import combinations
+from hpcmimo.sweep.ray_links import search_size
+from hpcmimo.sweep.solves import LINK, assess, collides, sides, solve_axes
+from hpcmimo.sweep.variables import search_axes
+
+_SAMPLED = 128  # antenna variants that are checked by their solver before a run
+_MOST_SOLVES = 4000  # that are wanted for one side: each is a file
+
+
+@dataclass
+class SolveCosts:
+    run: int = 1  # frequencies in one MoM task
+    count: int = 0
+    seconds: float = 0.0
+    memory: float = 0.0
+    largest: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+def solve_costs(job: Job, sizes: Mapping[str, int]) -> SolveCosts:
+    """Let the solvers check and weigh the antennas. Their objections become InputErrors and warnings."""
+    costs, frequencies = SolveCosts(), len(job.frequencies)
+    weighed = []
+    for side in ("tx", "rx", LINK):
+        axes = {name: size for name, size in sizes.items() if name in solve_axes(job, side)}
+        sample = list(combinations(axes, _SAMPLED))
+        for place in (place for place in sample if side in sides(job, place)):
+            section = job.channel if side == LINK else job.station(side, place).antenna
+            if side == "rx" and [station.antenna.table for station in job.transmitters] == [section.table]:
+                continue
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                for end in ("tx", "rx") if side == LINK else ():
+                    with job.station(end, place).antenna.blame(place):
+                        assess(job, end, place, job.frequencies)
+                if side == LINK and collides(job, place):
+                    continue
+                with section.blame(place):
+                    whole, ports = assess(job, side, place, job.frequencies)
+                    single = assess(job, side, place, job.frequencies[:1])[0] if frequencies > 1 else whole
+            costs.warnings += [f"{'' if side == LINK else side + '.antenna: '}{w.message}" for w in caught]
+            weighed.append((math.prod(axes.values()) / len(sample), whole, single, ports))
+    for share, whole, _, ports in weighed:
+        costs.seconds += share * ports * whole.seconds
+        if whole.memory > costs.memory:
+            costs.memory, costs.largest = whole.memory, whole.size
+    if weighed:
+        # A solver that does a band for less than its frequencies one by one gets it whole.
+        banded = [whole.seconds < 0.4 * frequencies * single.seconds for _, whole, single, _ in weighed]
+        by_time = 0.5 / max(single.seconds for _, _, single, _ in weighed)
+        by_files = sum(share for share, *_ in weighed) * frequencies / _MOST_SOLVES
+        costs.run = frequencies if any(banded) else min(frequencies, math.ceil(max(by_time, by_files)))
+        costs.count = round(sum(share * max(ports, -(-frequencies // costs.run)) for share, _, _, ports in weighed))
+    costs.warnings = list(dict.fromkeys(costs.warnings))
+    return costs
+
+
+@dataclass(frozen=True)
+class TileCosts:
+    """The cost of a tile as a function of its shape."""
+
+    geometry_axes: frozenset[str]
+    link_axes: frozenset[str]
+    receiver_axes: frozenset[str]
+    beams: float
+    paths: float  # to one receiver
+    search_seconds: float  # for one receiver
+    search_memory: float
+    point_seconds: float  # for one H and its capacities
+    point_bytes: float
+
+    def seconds(self, shape: Mapping[str, int]) -> float:
+        searches, links, receivers = (
+            math.prod(shape.get(name, 1) for name in axes)
+            for axes in (self.geometry_axes, self.link_axes, self.receiver_axes)
+        )
+        finding = searches * (self.beams * 1e-7 + receivers * self.search_seconds)
+        return finding + links * 2e-3 + math.prod(shape.values()) * self.point_seconds
+
+    def memory(self, shape: Mapping[str, int]) -> float:
+        return math.prod(shape.values()) * self.point_bytes
+
+
+def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> TileCosts:
+    """Weigh the corners of the sweep, and take the dearest."""
+    beams = paths = search_seconds = search_memory = seconds = memory = 0.0
+    budgets = math.prod(
+        size for name, size in sizes.items() if name in (*job.capacity.axes, "snr_db") and name not in tiled
+    )
+    searched = {}
+    for place in combinations(job.axis_sizes, 1):
+        case = job.case(place)
+        channel, tx_ports, rx_ports = case.channel, case.tx_antenna.port_count, case.rx_antenna.port_count
+        pairs, ports = tx_ports * rx_ports, tx_ports + rx_ports
+        point = 1e-6 + 3e-7 * pairs + 1e-7 * budgets * min(tx_ports, rx_ports)
+        size = 200 + 100 * pairs + 48 * ports**2 * ("impedance" in job.output.extra) + 40 * budgets * sizes["mode"]
+        if isinstance(channel, Rays):
+            key = tuple(place[name] for name in sorted(search_axes(job)))
+            if key not in searched:
+                with job.channel.blame(place):
+                    searched[key] = search_size(case)
+            search = searched[key]
+            beams, paths = max(beams, search.beams), max(paths, search.paths)
+            search_seconds, search_memory = max(search_seconds, search.seconds), max(search_memory, search.memory)
+            point += 2e-6 + search.paths * (1e-7 + 2e-8 * pairs)
+        elif isinstance(channel, Ring):
+            point += channel.scatterers * ports * 4e-6
+            size += channel.scatterers * (2000 + 200 * ports)
+        elif isinstance(channel, FullWave):
+            point += 1e-3
+        seconds, memory = max(seconds, point), max(memory, size)
+    links = frozenset(name for name in tiled if name in job.axis_sizes or name == "frequency")
+    receivers = frozenset(job.receiver.end.at({}).sizes)
+    return TileCosts(
+        frozenset(search_axes(job)), links, receivers, beams, paths, search_seconds, search_memory, seconds, memory
+    )

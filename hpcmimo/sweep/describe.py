@@ -1,0 +1,78 @@
+"""What a store says about itself: coordinates, the job, and enough of the scene to be drawn alone."""
+
+import json
+import platform
+from collections.abc import Callable, Iterable
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcmimo.job.job import TRANSMITTER, Job
+from hpcmimo.job.rays import Rays
+from hpcmimo.job.sections import Place, places
+from hpcmimo.sweep.manifest import FORMAT
+from hpcmimo.sweep.plan import Plan
+from hpcmimo.sweep.variables import POSITION_KEYS
+
+_PACKAGES = ("hpcmimo", "numpy", "scipy", "numba", "zarr")
+_LONGEST_INDEX = 2**22  # a longer dimension that is only counted through gets no coordinate: xarray would load it
+_MOST_DRAWN = 2**23  # bytes of floor plans, where an axis changes the scene
+
+
+class Coordinate(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+    units: str = "1"
+
+
+def coordinates(plan: Plan) -> dict[str, Coordinate]:
+    job, sizes = plan.job, plan.sizes
+    found = {name: Coordinate((name,), np.arange(size)) for name, size in sizes.items() if size <= _LONGEST_INDEX}
+    found |= {name: Coordinate((name,), p.values, p.unit or "1") for name, p in job.parameters.items()}
+    found["frequency"] = Coordinate(("frequency",), job.frequencies, "Hz")
+    if "snr_db" in sizes:
+        found["snr_db"] = Coordinate(("snr_db",), job.capacity.at({}).snrs, "dB")
+    if TRANSMITTER in sizes:
+        names = [station.end.at({}).name or f"tx{i}" for i, station in enumerate(job.transmitters)]
+        found["transmitter_name"] = Coordinate((TRANSMITTER,), np.array(names, object))
+    receiver, moving = job.receiver.end.at({}), job.axes_of("rx", *POSITION_KEYS)
+    if "x" in sizes and receiver.grid:
+        found |= {axis: Coordinate((axis,), getattr(receiver.grid, axis), "m") for axis in receiver.sizes}
+        if "z" not in found and not moving:
+            found["z"] = Coordinate((), receiver.grid.z[0, ...], "m")
+    elif "point" in sizes and not moving and not set("xyz") & set(job.parameters):
+        found |= {axis: Coordinate(("point",), receiver.listed_points[:, i], "m") for i, axis in enumerate("xyz")}
+    return found
+
+
+def attributes(plan: Plan) -> dict[str, Any]:
+    """The root's attributes. Nested ones are JSON texts, which NetCDF can carry too."""
+    job = plan.job
+    tx_axes = job.axes_of("tx", "position") - {TRANSMITTER}
+    nested = {
+        "job": job.resolved(),
+        "input_hashes": job.source.files.hashes,
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "floor_plan": _along(job, job.channel.axes_of("scene"), lambda place: floor_plan(job, place)),
+        "transmitters": _along(job, tx_axes, lambda place: [s.end.at(place).position for s in job.transmitters]),
+    }
+    return {"hpcmimo_format": FORMAT} | {name: json.dumps(value, ensure_ascii=False) for name, value in nested.items()}
+
+
+def floor_plan(job: Job, place: Place) -> dict[str, Any]:
+    """The scene as plain data, in metres."""
+    channel = job.channel.at(place)
+    return channel.scene.drawing() if isinstance(channel, Rays) and channel.scene else {"walls": []}
+
+
+def _along(job: Job, axes: Iterable[str], value: Callable[[Place], Any]) -> dict[str, Any]:
+    """A value at every place along some named axes, the last running fastest, as far as there is room."""
+    ranges = {name: range(size) for name, size in job.axis_sizes.items() if name in axes}
+    values, room = [], _MOST_DRAWN
+    for place in places(ranges):
+        values.append(value(place))
+        room -= len(json.dumps(values[-1])) + 4096
+        if room < 0:
+            break
+    return {"axes": list(ranges), "values": values}

@@ -1,0 +1,86 @@
+"""The plan of a job: its result's layout, its tiles, the solves that they need, and what all that costs."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcmimo.job.job import Job
+from hpcmimo.job.sections import places
+from hpcmimo.sweep.costs import SolveCosts, TileCosts, solve_costs, tile_costs
+from hpcmimo.sweep.solves import LINK, Solve, sides, solve_axes, solves_at
+from hpcmimo.sweep.tiling import Tiling, choose_tiling
+from hpcmimo.sweep.variables import Variable, channel_dims, dimensions, search_axes, variables
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job
+    sizes: dict[str, int]
+    variables: dict[str, Variable]
+    tiling: Tiling
+    solve_costs: SolveCosts
+    tile_costs: TileCosts
+    process_memory: float = 3e8  # bytes of Python with the libraries loaded
+
+    @property
+    def tile_seconds(self) -> float:
+        """Of all tiles, on one core."""
+        return len(self.tiling) * self.tile_costs.seconds(self.tiling.shape)
+
+    @property
+    def seconds(self) -> float:
+        return self.solve_costs.seconds + self.tile_seconds
+
+    @property
+    def tile_memory(self) -> float:
+        return self.tile_costs.search_memory + self.tile_costs.memory(self.tiling.shape)
+
+    @property
+    def worker_memory(self) -> float:
+        """Bytes at a worker's peak."""
+        return self.process_memory + max(self.tile_memory, self.solve_costs.memory)
+
+    @property
+    def store_bytes(self) -> int:
+        """Before compression."""
+        shapes = ((v.dtype, [self.sizes[dim] for dim in v.dims]) for v in self.variables.values())
+        return sum(np.dtype(dtype).itemsize * math.prod(shape) for dtype, shape in shapes)
+
+    @property
+    def store_files(self) -> int:
+        counts = self.tiling.counts
+        chunks = sum(math.prod(counts.get(dim, 1) for dim in v.dims) for v in self.variables.values())
+        return chunks + len(self.tiling) + self.solve_costs.count + len(self.variables) + 2 * len(self.sizes) + 8
+
+    def solves_for(self, tiles: Iterable[int]) -> Iterator[Solve]:
+        """The solves that some tiles need, each once."""
+        job, seen, named = self.job, set(), set()
+        axes = {side: solve_axes(job, side) for side in ("tx", "rx", LINK)}
+        for tile in map(self.tiling.tile, tiles if self.solve_costs.count else ()):
+            frequencies = tile.get("frequency", range(1))
+            for side, names in axes.items():
+                ranges = {name: part for name, part in tile.items() if name in names}
+                if (key := (side, frequencies, *ranges.values())) in seen:
+                    continue
+                seen.add(key)
+                for place in (place for place in places(ranges) if side in sides(job, place)):
+                    for solve in solves_at(job, side, place, frequencies, self.solve_costs.run):
+                        if solve.name not in named:
+                            named.add(solve.name)
+                            yield solve
+
+
+def make_plan(job: Job) -> Plan:
+    """Plan a job. What a solver or the search would refuse is refused here, before any work."""
+    sizes = dimensions(job)
+    layout = variables(job, sizes)
+    tiled = {name: size for name, size in sizes.items() if name in channel_dims(job)}
+    solving, costs = solve_costs(job, sizes), tile_costs(job, sizes, tiled)
+    receivers = list(job.receiver.end.at({}).sizes)
+    sharing = ["frequency", *(name for name in job.axis_sizes if name not in search_axes(job))]
+    # Enough receivers to fill the kernels' batches come first, then the axes that can share those receivers' paths.
+    growth = [(["trial"], math.inf), (receivers, 128), (sharing, 64), (receivers, math.inf), (sharing, math.inf)]
+    tiling = choose_tiling(tiled, [*growth, (list(tiled), math.inf)], costs.seconds, costs.memory)
+    return Plan(job, sizes, layout, tiling, solving, costs)

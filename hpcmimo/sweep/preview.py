@@ -1,0 +1,39 @@
+"""Single pieces of a job, computed in this process and without a store."""
+
+import functools
+
+import numpy as np
+
+from hpcmimo.job.job import Job
+from hpcmimo.job.sections import Place
+from hpcmimo.rays.routes import Route, route_of
+from hpcmimo.sweep.plan import make_plan
+from hpcmimo.sweep.ray_links import RayLink, search_for
+from hpcmimo.sweep.resources import require_memory
+from hpcmimo.sweep.solves import Arrays, Library, Solve, Watch, run_solve
+
+
+def solving_library(job: Job, watch: Watch) -> tuple[Library, list[str]]:
+    """A library that solves what it is asked for, and the solvers' warnings."""
+    plan = make_plan(job)
+    require_memory(plan)
+    results: dict[str, Arrays] = {}
+
+    def fetch(solve: Solve) -> Arrays:
+        if solve.name not in results:
+            results[solve.name] = run_solve(job, solve, watch)
+        return results[solve.name]
+
+    return Library(job, plan.solve_costs.run, fetch), plan.solve_costs.warnings
+
+
+def routes_at(job: Job, library: Library, place: Place) -> tuple[list[Route], int]:
+    """The paths within the cutoff to a job's first receiver, the strongest first, and its `model_warning`."""
+    case = job.case(place)
+    search, receiver = search_for(case), case.rx.places(dict.fromkeys(case.rx.sizes, range(1)))
+    link = RayLink.at(job, library, place, search)
+    _, paths = next(search.paths(receiver))
+    total = link.sum(paths)
+    kept = np.argsort(-total.gain, kind="stable")[: int(total.summary[0, 0])]
+    route = functools.partial(route_of, paths, source=np.array(case.tx.position), interactions=search.interactions)
+    return [route(path, gain=float(total.gain[path])) for path in kept], int(link.flags(receiver)[0])

@@ -1,0 +1,67 @@
+"""What this machine can give a run."""
+
+import contextlib
+import os
+import shutil
+from pathlib import Path
+
+import psutil
+
+from hpcmimo.errors import InputError
+from hpcmimo.sweep.plan import Plan
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, which under Slurm are fewer than the node's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def usable_memory() -> float:
+    """Bytes: the machine's, or less where a container or a Slurm job sets a limit."""
+    limits = [psutil.virtual_memory().total]
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.rpartition(":")[2].lstrip("/"))
+            for root, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+                for folder in (group, *group.parents):
+                    with contextlib.suppress(OSError, ValueError):
+                        limits.append(int(Path("/sys/fs/cgroup", root, folder, file).read_text()))
+    return min(limits)
+
+
+def byte_text(count: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= size:
+            return f"{count / size:.3g} {unit}"
+    return f"{count / 1e3:.3g} kB"
+
+
+def require_memory(plan: Plan, workers: int = 1, ranks_per_solve: int = 1) -> None:
+    """Refuse a plan that `workers` processes on this machine cannot hold."""
+    solving = min(workers, plan.solve_costs.count * ranks_per_solve)
+    solve, tile = plan.solve_costs.memory / ranks_per_solve, plan.tile_memory
+    needed = workers * plan.process_memory + max(solving * solve, workers * tile)
+    if needed <= usable_memory():
+        return
+    if solving * solve > workers * tile:
+        cause = f"a solve of {plan.solve_costs.largest}. Coarsen the model, or spread it with --ranks-per-solve"
+    elif plan.tile_costs.search_memory > tile / 2:
+        cause = f"a search of about {plan.tile_costs.beams:.2g} beams. Lower channel.max_interactions"
+    else:
+        cause = "its tiles. Use fewer ports, SNRs or extra outputs"
+    fewer = f" on {workers} workers" if workers > 1 else ""
+    raise InputError(
+        f"{plan.job.source.name}: the job needs about {byte_text(needed)} of memory{fewer}, and there are "
+        f"{byte_text(usable_memory())}. Most is for {cause}{', or use fewer workers' if fewer else ''}."
+    )
+
+
+def require_disk(plan: Plan, store: Path, share: float = 1.0) -> None:
+    """Refuse a plan of whose store the given share has no room."""
+    folder = next(path for path in (store.absolute(), *store.absolute().parents) if path.exists())
+    free = shutil.disk_usage(folder).free
+    if share * plan.store_bytes > free:
+        raise InputError(
+            f"{plan.job.source.name}: the store needs about {byte_text(share * plan.store_bytes)} of disk, and "
+            f"{folder} has {byte_text(free)} free. Shorten an axis, drop output.extra, or choose another place with -o."
+        )

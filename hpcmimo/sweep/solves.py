@@ -1,0 +1,188 @@
+"""The field solves of a job. Each is named after its inputs, so equal solves are one, and none is done twice."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcmimo import fdtd, mom
+from hpcmimo.antennas.dipoles import row_centres
+from hpcmimo.antennas.effort import Effort
+from hpcmimo.antennas.geometry import Structure, joined
+from hpcmimo.antennas.solved import SolvedArray, uncoupled_row
+from hpcmimo.channel.network import without_coupling
+from hpcmimo.constants import Real
+from hpcmimo.errors import InputError
+from hpcmimo.job.antenna import Antenna, Dipoles, Known, Modelled
+from hpcmimo.job.channel import FullWave, Iid, Kronecker
+from hpcmimo.job.identity import digest, values_of
+from hpcmimo.job.job import Job
+from hpcmimo.job.sections import Place
+
+Arrays = Mapping[str, np.ndarray]
+LINK = "link"  # beside "tx" and "rx": both arrays in one solve
+
+
+@dataclass(frozen=True)
+class Solve:
+    """One task: the MoM at a run of frequencies, or the FDTD at one port."""
+
+    name: str
+    side: str
+    place: Place
+    frequencies: range
+    port: int | None = None
+
+
+@dataclass(frozen=True)
+class Watch:
+    """How a long solve stays in touch with its run."""
+
+    checkpoint: Path | None = None
+    progress: Callable[[str], None] | None = None
+    should_stop: Callable[[], bool] | None = None
+
+
+def sides(job: Job, place: Place) -> list[str]:
+    """What a solver has to solve for the channel at a place."""
+    channel = job.channel.at(place)
+    if isinstance(channel, FullWave):
+        return [LINK]
+    given = [
+        side for side in ("tx", "rx") if isinstance(channel, Kronecker) and getattr(channel, f"{side}_correlation")
+    ]
+    needed = [] if isinstance(channel, Iid) else [side for side in ("tx", "rx") if side not in given]
+    return [side for side in needed if isinstance(job.station(side, place).antenna.at(place), Modelled)]
+
+
+def solve_axes(job: Job, side: str) -> set[str]:
+    """The dimensions, apart from frequency, along which a side's solves differ."""
+    model = set(job.channel.axes_of("model", "coupling"))
+    if side != LINK:
+        return model | job.axes_of(side, "antenna")
+    keys = "antenna", "position", "points", "grid", "yaw", "pitch", "roll"
+    return model | job.axes_of("tx", *keys) | job.axes_of("rx", *keys) | set(job.receiver.end.at({}).sizes)
+
+
+def solves_at(job: Job, side: str, place: Place, frequencies: range, run: int) -> Iterator[Solve]:
+    """The solves that cover some frequencies of one side, where a MoM task takes `run` frequencies."""
+    antennas, everything = _antennas(job, side, place), range(len(job.frequencies))
+    inputs = [list(values_of(antenna)) for antenna in antennas]
+    if side == LINK:
+        inputs.append([(str(turn.tolist()), str(spot.tolist())) for turn, spot in _poses(job, place)])
+    if isinstance(antennas[0].settings, fdtd.Settings):
+        parts: list[tuple[range, int | None]] = [
+            (everything, port) for port in range(sum(a.port_count for a in antennas))
+        ]
+    else:
+        parts = [(everything[i : i + run], None) for i in range(frequencies.start // run * run, frequencies.stop, run)]
+    for part, port in parts:
+        name = digest([inputs, job.frequencies[part].tolist(), job.frequencies.max(), port])
+        yield Solve(f"solve-{name[:20]}", side, dict(place), part, port)
+
+
+def assess(job: Job, side: str, place: Place, frequencies: Real) -> tuple[Effort, int]:
+    """The cost of one solve, and how many the side takes. It raises an InputError for what the solver would refuse."""
+    structure, settings = _structure(job, side, place), _antennas(job, side, place)[0].settings
+    if isinstance(settings, fdtd.Settings):
+        return fdtd.assess(structure, job.frequencies, settings, patterns=side != LINK), len(structure.ports)
+    return mom.assess(structure, frequencies, settings, mesh_frequency=float(job.frequencies.max())), 1
+
+
+def collides(job: Job, place: Place) -> bool:
+    """Whether one receiver of many stands so far inside the transmitter that a full-wave solve is impossible."""
+    if job.receiver.end.at(place).position:
+        return False
+    reach = sum(np.linalg.norm(a.structure.corners(), axis=1).max() for a in _antennas(job, LINK, place))
+    if np.linalg.norm(np.subtract(*(spot for _, spot in _poses(job, place)))) > 1.1 * reach:
+        return False
+    try:
+        assess(job, LINK, place, job.frequencies[:1])
+    except InputError:
+        return True
+    return False
+
+
+def run_solve(job: Job, solve: Solve, watch: Watch, comm: Any = None) -> Arrays:
+    """Do a solve, over the ranks of `comm` if there is one, and return what is to be kept."""
+    if solve.side == LINK and collides(job, solve.place):
+        return {}
+    structure, settings = _structure(job, solve.side, solve.place), _antennas(job, solve.side, solve.place)[0].settings
+    frequencies, patterns = job.frequencies[solve.frequencies], solve.side != LINK
+    if isinstance(settings, fdtd.Settings):
+        return fdtd.run_port(
+            structure, frequencies, settings, solve.port or 0, comm=comm, patterns=patterns, **vars(watch)
+        )
+    highest = float(job.frequencies.max())
+    arrays = mom.solve(structure, frequencies, settings, mesh_frequency=highest, comm=comm, patterns=patterns)
+    return {f"{i}-{key}": value for i, array in enumerate(arrays) for key, value in array.to_arrays().items()}
+
+
+class Library:
+    """The solved arrays of a job, from wherever `fetch` gets the result of a solve."""
+
+    def __init__(self, job: Job, run: int, fetch: Callable[[Solve], Arrays]) -> None:
+        self._job, self._run, self._fetch = job, run, fetch
+        self._solved = functools.lru_cache(maxsize=256)(self._load)
+
+    def array(self, side: str, place: Place) -> SolvedArray:
+        """The array "tx" or "rx" in its own axes, at a place that includes a frequency."""
+        job = self._job
+        antenna = job.station(side, place).antenna.at(place)
+        array = (
+            antenna.array_at(job.frequencies[place["frequency"]])
+            if isinstance(antenna, Known)
+            else self._one(side, place)
+        )
+        assert array is not None
+        if getattr(job.channel.at(place), "coupling", True):
+            return array
+        if isinstance(antenna, Dipoles):
+            return uncoupled_row(array, row_centres(antenna.count, antenna.spacing or 0.0))
+        return replace(array, impedance=without_coupling(array.impedance))
+
+    def link(self, place: Place) -> SolvedArray | None:
+        """Both arrays in one solve, at a place that includes a frequency and a receiver. None where they collide."""
+        return self._one(LINK, place)
+
+    def _one(self, side: str, place: Place) -> SolvedArray | None:
+        axes, index = solve_axes(self._job, side), place["frequency"]
+        key = tuple((name, i) for name, i in place.items() if name in axes)
+        return self._solved(side, key, index // self._run).get(index)
+
+    def _load(self, side: str, place: tuple[tuple[str, int], ...], run: int) -> dict[int, SolvedArray]:
+        solves = list(solves_at(self._job, side, dict(place), range(run * self._run, run * self._run + 1), self._run))
+        results, indices = [self._fetch(solve) for solve in solves], solves[0].frequencies
+        if not results[0]:
+            return {}
+        if solves[0].port is not None:
+            return dict(enumerate(fdtd.combine(self._job.frequencies, results)))
+        parts: list[dict[str, np.ndarray]] = [{} for _ in indices]
+        for name, value in results[0].items():
+            number, _, key = name.partition("-")
+            parts[int(number)][key] = value
+        return dict(zip(indices, map(SolvedArray.from_arrays, parts), strict=True))
+
+
+def _antennas(job: Job, side: str, place: Place) -> list[Modelled]:
+    antennas: list[Antenna] = [
+        job.station(s, place).antenna.at(place) for s in (("tx", "rx") if side == LINK else (side,))
+    ]
+    coupled = getattr(job.channel.at(place), "coupling", True)
+    return [a.element() if isinstance(a, Dipoles) and not coupled else a for a in antennas if isinstance(a, Modelled)]
+
+
+def _poses(job: Job, place: Place) -> list[tuple[Real, Real]]:
+    case = job.case(place)
+    receiver = case.rx.places({name: range(place.get(name, 0), place.get(name, 0) + 1) for name in case.rx.sizes})[0]
+    return [(case.tx.rotation, np.array(case.tx.position)), (case.rx.rotation, receiver)]
+
+
+def _structure(job: Job, side: str, place: Place) -> Structure:
+    structures = [antenna.structure for antenna in _antennas(job, side, place)]
+    if side != LINK:
+        return structures[0]
+    return joined([s.placed(*pose) for s, pose in zip(structures, _poses(job, place), strict=True)])

@@ -1,0 +1,57 @@
+"""How far a store has got. It only reads, so it is safe during a run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpcmimo.sweep.ledger import Ledger, Record
+from hpcmimo.sweep.manifest import read_manifest
+from hpcmimo.sweep.tiling import Tiling
+
+_RECENT = 200  # tiles from which the rate is taken
+
+
+@dataclass(frozen=True)
+class Status:
+    tiles: int
+    done: int
+    solves: int
+    failures: dict[str, Record]
+    damaged: dict[str, list[str]]  # files by task; looked for only on request
+    running: bool
+    rate: float | None  # tiles a second, in the latest run
+    notes: list[str]  # from long solves in progress
+
+    @property
+    def failed(self) -> int:
+        return sum(name.startswith("tile-") for name in self.failures)
+
+    @property
+    def missing(self) -> int:
+        return self.tiles - self.done - self.failed
+
+
+def read_status(store: Path, verify: bool = False) -> Status:
+    manifest, ledger = read_manifest(store), Ledger(store)
+    done = ledger.names("done")
+    damaged = {name: files for name in sorted(done) if (files := ledger.damage(name))} if verify else {}
+    done -= damaged.keys()
+    failures = {name: ledger.record(name, "failed") or {} for name in sorted(ledger.names("failed") - done)}
+    tiles = [name for name in done if name.startswith("tile-")]
+    count, running = len(Tiling(manifest["sizes"], manifest["tile"])), ledger.is_running()
+    solves = sum(name.startswith("solve-") for name in done)
+    return Status(
+        count, len(tiles), solves, failures, damaged, running, _rate(ledger, tiles), ledger.notes() if running else []
+    )
+
+
+def _rate(ledger: Ledger, tiles: list[str]) -> float | None:
+    """Tiles a second, back to the last pause in which no tile was being computed."""
+    spans = sorted((r["finished"], r["seconds"]) for r in map(ledger.record, tiles) if r and "finished" in r)[-_RECENT:]
+    if not spans:
+        return None
+    start, count = spans[-1][0], 0
+    for finished, seconds in reversed(spans):
+        if finished < start - 1:
+            break
+        start, count = min(start, finished - seconds), count + 1
+    return count / max(spans[-1][0] - start, 1e-3)

@@ -1,0 +1,59 @@
+"""A sweep cut into tiles. Tile n is found by arithmetic, so a plan never lists them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+Tile = dict[str, range]
+
+# With a file for each variable and one record, this many tiles stay below a cluster's usual 100,000 files a store.
+_MOST_TILES = 7000
+_TILE_BYTES = 2**27
+
+
+@dataclass(frozen=True)
+class Tiling:
+    sizes: dict[str, int]  # of the dimensions that are cut
+    shape: dict[str, int]  # of one tile
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: -(-size // self.shape[name]) for name, size in self.sizes.items()}
+
+    def __len__(self) -> int:
+        return math.prod(self.counts.values())
+
+    def tile(self, number: int) -> Tile:
+        ranges = {}
+        for name, count in reversed(self.counts.items()):
+            number, index = divmod(number, count)
+            ranges[name] = range(index * self.shape[name], min((index + 1) * self.shape[name], self.sizes[name]))
+        return {name: ranges[name] for name in self.sizes}
+
+
+def choose_tiling(
+    sizes: dict[str, int],
+    growth: Sequence[tuple[Sequence[str], float]],
+    seconds: Callable[[Mapping[str, int]], float],
+    memory: Callable[[Mapping[str, int]], float],
+) -> Tiling:
+    """Grow a tile until writing it is cheap beside computing it, yet many workers have something to do.
+
+    Each entry of `growth` is a group of dimensions that grow together, and the number of points at which they give way
+    to the next group. `seconds` and `memory` are the cost of a tile of some shape. The result depends on the job alone.
+    """
+    shape = dict.fromkeys(sizes, 1)
+    wanted = min(max(seconds(sizes) / 256, 0.5), 20)
+    for group, enough in growth:
+        names = [name for name in group if name in sizes]
+        while seconds(shape) < wanted or len(Tiling(sizes, shape)) > _MOST_TILES:
+            short = [name for name in names if shape[name] < sizes[name]]
+            if not short or math.prod(shape[name] for name in names) >= enough:
+                break
+            name = min(short, key=shape.__getitem__)
+            larger = shape | {name: min(sizes[name], shape[name] + max(1, shape[name] // 4))}
+            if memory(larger) > _TILE_BYTES:
+                break
+            shape = larger
+    counts = Tiling(sizes, shape).counts
+    return Tiling(sizes, {name: -(-size // counts[name]) for name, size in sizes.items()})
