@@ -1,0 +1,62 @@
+"""The picture that fits a result."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from hpcmimo.errors import InputError
+from hpcmimo.plots.curves import draw_cdf, draw_curve, draw_value
+from hpcmimo.plots.figure import picture
+from hpcmimo.plots.maps import draw_map
+from hpcmimo.plots.selection import described, long_dims, select, thinned
+
+_KINDS = {"map": draw_map, "curve": draw_curve, "cdf": draw_cdf}
+
+
+def plot_result(
+    result: xr.Dataset,
+    path: Path,
+    variable: str = "capacity",
+    kind: str | None = None,
+    at: Mapping[str, str] | None = None,
+) -> None:
+    """Draw a variable as a map, a curve or a CDF; by default as whichever fits its dimensions."""
+    data = _real(select(result, variable, at or {}))
+    dims = long_dims(data)
+    possible = {
+        "map": "x" in data.coords and "y" in data.coords and not {"x", "y"} & set(_named(result)),
+        "curve": bool(set(dims) - {"trial"}),
+        "cdf": bool(dims),
+    }
+    if kind is None:
+        walls = (described(result, "floor_plan", data) or {}).get("walls")
+        area = {"x", "y"} <= set(dims) or (dims == ["point"] and walls)
+        kind = "map" if area and possible["map"] else "curve" if possible["curve"] else "cdf" if dims else None
+    elif not possible.get(kind):
+        fitting = ", ".join(name for name, fits in possible.items() if fits)
+        raise InputError(
+            f"--kind {kind} does not fit this result. {f'Use one of: {fitting}' if fitting else 'Leave it out'}."
+        )
+    with picture(path) as figure:
+        (_KINDS[kind] if kind else draw_value)(figure, result, data)
+
+
+def _named(result: xr.Dataset) -> list[str]:
+    """The dimensions that are a user's named axes."""
+    return list(json.loads(result.attrs["job"])["sweep"])
+
+
+def _real(data: xr.DataArray) -> xr.DataArray:
+    """Values as they are drawn: real, in handy units, and NaN where they are not computed."""
+    attributes = dict(data.attrs)
+    if data.dtype.kind == "c":
+        data, attributes["long_name"] = abs(thinned(data)), f"magnitude of the {attributes['long_name']}"
+    elif data.dtype.kind == "i":
+        data = thinned(data)
+        data = data.where(data >= 0, np.nan)
+    elif attributes.get("units") == "s":
+        data, attributes["units"] = thinned(data) * 1e9, "ns"
+    return data.assign_attrs(attributes)
