@@ -49,6 +49,12 @@ class Skeleton:
         """How many pieces meet at each node."""
         return np.bincount(self.pieces.ravel(), minlength=len(self.nodes))
 
+    @property
+    def touching_distance(self) -> Real:
+        """For each node, how close a sheet must come to be joined to it."""
+        distance = self.least_at_nodes(np.minimum(self.radius, norm(self.spans) / 4))
+        return np.where(np.isfinite(distance), distance, 0)
+
     def least_at_nodes(self, values: Real) -> Real:
         """For each node, the least value of the pieces that meet there."""
         least = np.full(len(self.nodes), np.inf)

@@ -8,7 +8,17 @@ import numpy as np
 from hpcmimo.antennas.geometry import Surface
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.mom.space import bounding_balls, dot, merged, nearest_on_segment, norm, point_along, spell, touching_balls
+from hpcmimo.mom.space import (
+    bounding_balls,
+    dot,
+    merged,
+    nearest_on_segment,
+    norm,
+    point_along,
+    spell,
+    touching_balls,
+    unit,
+)
 
 # The ends of the side opposite each corner.
 _OPPOSITE = np.array([[1, 2], [2, 0], [0, 1]])
@@ -24,6 +34,10 @@ class Mesh:
     @cached_property
     def corners(self) -> Real:
         return self.points[self.triangles]
+
+    @cached_property
+    def normals(self) -> Real:
+        return unit(np.cross(self.corners[:, 1] - self.corners[:, 0], self.corners[:, 2] - self.corners[:, 0]))
 
     @cached_property
     def _edge_table(self) -> tuple[Index, Index]:
@@ -57,7 +71,7 @@ class Mesh:
         return np.c_[triangle[first[group]], triangle]
 
     def nearest(self, points: Real, within: Real) -> tuple[Index, Index, Real]:
-        """Pairs of a point and a triangle no farther apart than the point's `within`, and the triangle's nearest spot."""
+        """Pairs of a point and a triangle no farther apart than the point's `within`, and its nearest spot."""
         point, triangle = touching_balls(points, within, *bounding_balls(self.corners))
         here, corners = points[point], self.corners[triangle]
         along, distance = nearest_on_segment(here[:, None], corners[:, _OPPOSITE])
