@@ -13,6 +13,7 @@ from hpcmimo.errors import ModelWarning, SolveError, Stopped
 from hpcmimo.job.job import Job
 from hpcmimo.sweep.manifest import open_store
 from hpcmimo.sweep.options import Options
+from hpcmimo.sweep.ranks import World, on_first_rank
 from hpcmimo.sweep.runner import run_job
 
 PathLike = str | os.PathLike[str]
@@ -24,6 +25,11 @@ def run(
     *,
     backend: str | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
+    slurm_jobs: int | None = None,
+    dashboard: str | None = None,
+    report: PathLike | None = None,
+    ranks_per_solve: int = 1,
     shard: str | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -31,26 +37,48 @@ def run(
     """Run a job, or resume it if `store` holds part of it, and return the result.
 
     `job` is a `Job`, its tables as dicts, or a job file. Without a store the result is kept in memory only. The other
-    arguments are the options of `hpcmimo run`. Raises InputError before anything is written, SolveError if some work
-    failed, and Stopped after a signal; what was finished stays in the store.
+    arguments are the options of `hpcmimo run`; `scheduler` may also be a Dask cluster or client. Under an MPI launcher
+    all ranks make the same call, and all get the result or the error.
+
+    Raises InputError before anything is written, SolveError if some work failed, and Stopped after a signal; what was
+    finished stays in the store.
     """
-    options = Options(backend=backend, workers=workers, shard=shard, overwrite=overwrite, quiet=quiet)
-    job = job if isinstance(job, Job) else Job(job) if isinstance(job, Mapping) else Job.load(job)
-    if store is not None:
-        return _run(job, Path(store), options)
-    with tempfile.TemporaryDirectory(prefix="hpcmimo-") as folder:
-        return _run(job, Path(folder, "result.zarr"), options).load()
+    saved = None if report is None else Path(report)
+    options = Options(
+        backend, workers, scheduler, slurm_jobs, dashboard, saved, ranks_per_solve, shard, overwrite, quiet
+    )
+    said: list[str] = []
+
+    def lead(world: World | None) -> xr.Dataset | None:
+        options.check()
+        typed = job if isinstance(job, Job) else Job(job) if isinstance(job, Mapping) else Job.load(job)
+        if store is not None:
+            _run(typed, Path(store), options, world, said)
+            return None
+        # Other nodes see the current folder, but seldom this one's temporary folder.
+        spread = scheduler is not None or slurm_jobs or (world and world.ranks_on_node < world.comm.size)
+        with tempfile.TemporaryDirectory(prefix="hpcmimo-", dir="." if spread else None) as folder:
+            _run(typed, Path(folder), options, world, said)
+            return open_store(Path(folder)).load()
+
+    try:
+        result = on_first_rank(lead) if options.uses_mpi else lead(None)
+    finally:
+        for text in said:
+            warnings.warn(text, ModelWarning, stacklevel=2)
+    return result if result is not None else open_store(Path(store or ""))
 
 
-def _run(job: Job, store: Path, options: Options) -> xr.Dataset:
-    summary = run_job(job, store, options)
-    for text in summary.warnings:
-        warnings.warn(text, ModelWarning, stacklevel=3)
+def _run(job: Job, store: Path, options: Options, world: World | None, said: list[str]) -> None:
+    summary = run_job(job, store, options, world)
+    said += summary.warnings
     if summary.stopped:
         raise Stopped(f"stopped with {summary.done} of {summary.tiles} tiles done; the same call resumes")
     if summary.failures:
-        raise SolveError(f"{len(summary.failures)} tasks failed. The first: {summary.failures[0].error}")
-    return open_store(store)
+        first = summary.failures[0]
+        error = SolveError(f"{len(summary.failures)} of the tasks failed. The first: {first.error}")
+        error.add_note(first.trace)
+        raise error
 
 
 def open(store: PathLike) -> xr.Dataset:

@@ -1,13 +1,26 @@
 """hpcmimo run"""
 
+import os
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from hpcmimo.cli.shared import COMPLETE, FAILED, STOPPED, Flag, JobFile, Settings, load_job, picture_beside, warn
 from hpcmimo.errors import InputError
+from hpcmimo.sweep.options import Options
+from hpcmimo.sweep.signals import on_stop_signal
+
+if TYPE_CHECKING:
+    from hpcmimo.sweep.ranks import World
+
+_LISTED = 5
+
+
+class Echo(Exception):
+    """Its cause is an error that another rank reports."""
 
 
 def run(
@@ -17,9 +30,15 @@ def run(
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     backend: str | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    slurm_jobs: int | None = None,
+    ranks_per_solve: int = 1,
     shard: str | None = None,
     settings: Settings = None,
     overwrite: Flag = False,
+    dashboard: str | None = None,
+    report: Path | None = None,
+    debug: Flag = False,
 ) -> int:
     """Run a job, or resume it if the store holds part of it.
 
@@ -28,36 +47,71 @@ def run(
     output
         The store. By default the job's name with .zarr, in the current folder.
     backend
-        serial or dask. By default local Dask workers, or this process if the job is shorter than their start-up.
+        serial, dask or mpi. By default MPI under mpiexec or srun; otherwise local Dask workers, or this process if the
+        job is shorter than their start-up.
     workers
-        How many workers. By default one for each core.
+        How many Dask workers, here and in each Slurm job. By default one for each core.
+    scheduler
+        The address or scheduler file of a Dask cluster that is running.
+    slurm_jobs
+        Submit this many Slurm jobs of Dask workers.
+    ranks_per_solve
+        How many MPI ranks share each antenna solve.
     shard
         I/N does only every Nth tile, starting at I, which counts from 0.
     overwrite
         Replace the store. Anything that is not an hpcmimo store is left alone.
+    dashboard
+        The PORT of Dask's dashboard on loopback, or HOST:PORT to let other machines in.
+    report
+        Save Dask's performance report in this HTML file.
+    debug
+        Show the tracebacks of errors and of failed tasks.
     """
-    from hpcmimo.sweep.options import Options
+    options = Options(backend, workers, scheduler, slurm_jobs, dashboard, report, ranks_per_solve, shard, overwrite)
+    lead = partial(_lead, job, settings, output or Path(f"{job.stem}.zarr"), options, debug)
+    with on_stop_signal(_quit):
+        if not options.uses_mpi:
+            return lead(None)
+        from hpcmimo.sweep.launcher import find_launch
+        from hpcmimo.sweep.ranks import on_first_rank
 
-    options = Options(backend=backend, workers=workers, shard=shard, overwrite=overwrite)
-    loaded, store = load_job(job, settings), output or Path(f"{job.stem}.zarr")
+        try:
+            return on_first_rank(lead)
+        except Exception as error:
+            if (launch := find_launch()) and launch.rank:
+                raise Echo from error
+            raise
+
+
+def _quit() -> None:
+    """Before and after the tasks there is nothing to finish, and an exception could be lost in some library."""
+    os.write(2, b"Stopped. The same command resumes.\n")
+    os._exit(STOPPED)
+
+
+def _lead(
+    job: Path, settings: list[str] | None, store: Path, options: Options, debug: bool, world: "World | None"
+) -> int:
+    options.check()
+    loaded = load_job(job, settings)
     from hpcmimo.sweep.progress import duration_text
     from hpcmimo.sweep.runner import run_job
 
-    summary = run_job(loaded, store, options)
+    summary = run_job(loaded, store, options, world)
     for text in summary.warnings:
         warn(text)
-    for failure in summary.failures[:5]:
-        print(f"error: {failure.name} ({failure.error})", file=sys.stderr)
+    for failure in summary.failures[:_LISTED]:
+        print(f"{failure.trace if debug else ''}error: {failure.name} ({failure.error})", file=sys.stderr)
     counts = f"{summary.done:,} of {summary.tiles:,} tiles done after {duration_text(summary.seconds)}"
     if summary.stopped:
-        print(f"{store}: stopped with {counts}. The same command resumes.")
+        print(f"{store}: stopped with {counts}. The same command resumes.", flush=True)
         return STOPPED
-    if summary.done < summary.tiles:
-        print(
-            f"{store}: {counts}, and {len(summary.failures):,} tasks failed. The same command retries what is missing."
-        )
+    if failed := len(summary.failures):
+        tasks = f"{failed:,} task{'s' * (failed > 1)}"
+        print(f"{store}: {counts}, and {tasks} failed. The same command retries what is missing.", flush=True)
         return FAILED
-    print(f"{store}: {counts}." + ("" if summary.complete else " Other shards have yet to finish."))
+    print(f"{store}: {counts}." + ("" if summary.complete else " Other shards have yet to finish."), flush=True)
     if summary.complete:
         _show(store)
     return COMPLETE

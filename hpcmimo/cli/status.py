@@ -5,13 +5,15 @@ from hpcmimo.cli.shared import COMPLETE, FAILED, Flag, Store
 _LISTED = 20
 
 
-def status(store: Store, /, *, verify: Flag = False) -> int:
+def status(store: Store, /, *, verify: Flag = False, debug: Flag = False) -> int:
     """Show a store's done, failed and missing work. It is safe during a run.
 
     Parameters
     ----------
     verify
         Check every file against its checksum, and name those that are damaged.
+    debug
+        Show the tracebacks of failed tasks.
     """
     from hpcmimo.sweep.progress import duration_text
     from hpcmimo.sweep.status import read_status
@@ -31,6 +33,7 @@ def status(store: Store, /, *, verify: Flag = False) -> int:
         print(note)
     for name, record in list(found.failures.items())[:_LISTED]:
         print(f"failed: {name} ({record.get('parameters')}): {record.get('error')}")
+        print(record.get("traceback", "") if debug else "", end="")
     for name, files in found.damaged.items():
         print(f"damaged: {', '.join(files)} ({name})")
     if verify and not found.damaged:

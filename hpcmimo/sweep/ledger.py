@@ -1,7 +1,8 @@
 """A store's bookkeeping: which tasks are done, which failed, and the solves that are kept.
 
 Every file appears by an atomic rename. A tile's record is written after its chunks and holds their checksums, so a
-record that verifies is proof, however the run ended; nothing needs an fsync.
+record that verifies is proof, however the run ended; nothing needs an fsync. No record of finished work holds a time
+or a host, so two finished stores of one job are equal byte for byte.
 """
 
 import contextlib
@@ -11,7 +12,8 @@ import os
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +22,19 @@ import numpy as np
 from hpcmimo.locks import locked
 
 Record = dict[str, Any]
+_READERS = 8
 LEDGER = "ledger"
-PARTIAL = ".partial"
+PARTIALS = f".{'[0-9a-f]' * 32}.partial"  # the pattern of `partial_name`
+
+
+def partial_name() -> str:
+    """A new name for something that is being written or removed."""
+    return f".{uuid.uuid4().hex}.partial"
 
 
 def write_atomically(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+    partial = path.with_name(partial_name())
     try:
         partial.write_bytes(content)
         partial.replace(path)
@@ -61,7 +69,10 @@ class Ledger:
             write_atomically(self.store / key, content)
         record = record | {"files": {key: checksum(content) for key, content in files.items()}}
         write_atomically(self.folder / "done" / f"{name}.json", json.dumps(record).encode())
-        (self.folder / "failed" / f"{name}.json").unlink(missing_ok=True)
+        self.forget(name, "failed")
+
+    def forget(self, name: str, state: str) -> None:
+        (self.folder / state / f"{name}.json").unlink(missing_ok=True)
 
     def fail(self, name: str, record: Record) -> None:
         write_atomically(self.folder / "failed" / f"{name}.json", json.dumps(record).encode())
@@ -83,21 +94,18 @@ class Ledger:
     def is_done(self, name: str) -> bool:
         return not self.damage(name)
 
+    def intact(self, names: Iterable[str]) -> set[str]:
+        """Those of some tasks that are done. Several are read at once, which a cluster's file system rewards."""
+        recorded = sorted(self.names("done").intersection(names))
+        with ThreadPoolExecutor(_READERS) as pool:
+            parts = pool.map(lambda i: list(filter(self.is_done, recorded[i::_READERS])), range(_READERS))
+            return set().union(*parts)
+
     def _checksum(self, key: str) -> str | None:
         try:
             return checksum((self.store / key).read_bytes())
         except OSError:
             return None
-
-    @contextlib.contextmanager
-    def claim(self, name: str) -> Iterator[None]:
-        """Keep other processes from doing a task at the same time. They wait, and then find it done."""
-        path = self.scratch(f"{name}.lock")
-        with locked(path):
-            try:
-                yield
-            finally:
-                path.unlink(missing_ok=True)
 
     def scratch(self, name: str) -> Path:
         """A place for what matters only while the store is unfinished: locks, progress notes, checkpoints."""
@@ -112,6 +120,19 @@ class Ledger:
     def in_use(self, *, alone: bool = False, wait: bool = True) -> contextlib.AbstractContextManager[bool]:
         """Every run holds this lock shared. Whoever gets it `alone` knows that none is going on."""
         return locked(self.folder / "running.lock", shared=not alone, wait=wait)
+
+    def start_clock(self) -> None:
+        """Mark the moment from which the rate of tiles is measured."""
+        with contextlib.suppress(OSError):
+            (self.folder / "running.lock").touch()
+
+    def seconds_to(self, names: Iterable[str]) -> list[float]:
+        """From the clock's start to the end of each of some tasks, by the file system's clock."""
+        try:
+            start = (self.folder / "running.lock").stat().st_mtime
+            return [(self.folder / "done" / f"{name}.json").stat().st_mtime - start for name in names]
+        except OSError:
+            return []
 
     def is_running(self) -> bool:
         if not os.access(self.folder / "running.lock", os.W_OK):

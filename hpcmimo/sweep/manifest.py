@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 LAYOUT = "layout"  # the record of the metadata, the coordinates and the manifest
+# Two copies, so that no single damaged file loses a run.
 MANIFEST = (f"{LEDGER}/manifest.json", f"{LEDGER}/manifest.copy.json")
 
 
@@ -30,7 +31,7 @@ def read_manifest(store: Path) -> Record:
     if manifest is None:
         problem = "is not an hpcmimo store" if store.exists() else "does not exist"
         raise InputError(f"{store} {problem}. Give the folder that `hpcmimo run` wrote.")
-    if manifest["hpcmimo_format"] > FORMAT:
+    if not isinstance(manifest["hpcmimo_format"], int) or manifest["hpcmimo_format"] > FORMAT:
         raise InputError(f"{store} has format {manifest['hpcmimo_format']}, from a newer hpcmimo. Upgrade to read it.")
     return manifest
 

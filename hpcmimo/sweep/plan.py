@@ -13,6 +13,9 @@ from hpcmimo.sweep.solves import LINK, Solve, sides, solve_axes, solves_at
 from hpcmimo.sweep.tiling import Tiling, choose_tiling
 from hpcmimo.sweep.variables import Variable, channel_dims, dimensions, search_axes, variables
 
+# A tile is a file for each variable and a record. With the solves' files, a store stays below 100,000.
+_TILE_FILES = 80_000
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -52,7 +55,7 @@ class Plan:
     def store_files(self) -> int:
         counts = self.tiling.counts
         chunks = sum(math.prod(counts.get(dim, 1) for dim in v.dims) for v in self.variables.values())
-        return chunks + len(self.tiling) + self.solve_costs.count + len(self.variables) + 2 * len(self.sizes) + 8
+        return chunks + len(self.tiling) + 2 * self.solve_costs.count + len(self.variables) + 2 * len(self.sizes) + 8
 
     def solves_for(self, tiles: Iterable[int]) -> Iterator[Solve]:
         """The solves that some tiles need, each once."""
@@ -82,5 +85,6 @@ def make_plan(job: Job) -> Plan:
     sharing = ["frequency", *(name for name in job.axis_sizes if name not in search_axes(job))]
     # Enough receivers to fill the kernels' batches come first, then the axes that can share those receivers' paths.
     growth = [(["trial"], math.inf), (receivers, 128), (sharing, 64), (receivers, math.inf), (sharing, math.inf)]
-    tiling = choose_tiling(tiled, [*growth, (list(tiled), math.inf)], costs.seconds, costs.memory)
+    most = _TILE_FILES // (len(layout) + 1)
+    tiling = choose_tiling(tiled, [*growth, (list(tiled), math.inf)], costs.seconds, costs.memory, most)
     return Plan(job, sizes, layout, tiling, solving, costs)

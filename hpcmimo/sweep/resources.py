@@ -13,7 +13,10 @@ from hpcmimo.sweep.plan import Plan
 
 def usable_cores() -> int:
     """The cores that this process may use, which under Slurm are fewer than the node's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    # Not every site binds a job to its cores.
+    granted = os.environ.get("SLURM_CPUS_ON_NODE", "")
+    return min(cores, int(granted)) if granted.isdecimal() and int(granted) else cores
 
 
 def usable_memory() -> float:
@@ -56,10 +59,10 @@ def require_memory(plan: Plan, workers: int = 1, ranks_per_solve: int = 1) -> No
     )
 
 
-def require_disk(plan: Plan, store: Path, share: float = 1.0) -> None:
-    """Refuse a plan of whose store the given share has no room."""
+def require_disk(plan: Plan, store: Path, share: float = 1.0, freed: int = 0) -> None:
+    """Refuse a plan of whose store the given share has no room, even after `freed` bytes are deleted."""
     folder = next(path for path in (store.absolute(), *store.absolute().parents) if path.exists())
-    free = shutil.disk_usage(folder).free
+    free = shutil.disk_usage(folder).free + freed
     if share * plan.store_bytes > free:
         raise InputError(
             f"{plan.job.source.name}: the store needs about {byte_text(share * plan.store_bytes)} of disk, and "

@@ -1,26 +1,27 @@
 """A run: find what the store lacks, have a backend do it, and say how it went."""
 
-import contextlib
-import itertools
 import math
-import threading
 import time
 import uuid
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
+from hpcmimo.errors import Stopped
 from hpcmimo.job.job import Job
-from hpcmimo.sweep.backends import Backend, choose_backend
+from hpcmimo.sweep.backends import Run, check_backend, start_backend
 from hpcmimo.sweep.ledger import Ledger, tile_name
+from hpcmimo.sweep.manifest import read_manifest
 from hpcmimo.sweep.options import Options
 from hpcmimo.sweep.plan import Plan, make_plan
 from hpcmimo.sweep.progress import Reporter
+from hpcmimo.sweep.ranks import World
 from hpcmimo.sweep.resources import require_disk
-from hpcmimo.sweep.signals import on_stop_signal
-from hpcmimo.sweep.store import prepare_store, tidy
-from hpcmimo.sweep.tasks import Outcome, Task, Work
+from hpcmimo.sweep.signals import Stop, on_stop_signal
+from hpcmimo.sweep.store import require_place, tidy, use_store
+from hpcmimo.sweep.tasks import Outcome, Task, Work, task_name
 from hpcmimo.sweep.variables import FLAGS
 
 
@@ -36,78 +37,108 @@ class Summary:
     seconds: float
 
 
-def run_job(job: Job, store: Path, options: Options) -> Summary:
-    """Run or resume a job. Bad input raises an InputError before anything is written."""
-    started, reporter = time.monotonic(), Reporter(options.quiet)
+@dataclass(frozen=True)
+class _Stage:
+    name: str
+    names: list[str]  # of all its tasks
+    pending: list[Task]
+
+    @classmethod
+    def of(cls, name: str, tasks: Sequence[Task], ledger: Ledger) -> "_Stage":
+        """Tasks that have failed before come last, in case they end this run too."""
+        names = list(map(task_name, tasks))
+        done, failed = ledger.intact(names), ledger.names("failed")
+        pending = [task for task in tasks if task_name(task) not in done]
+        return cls(name, names, sorted(pending, key=lambda task: task_name(task) in failed))
+
+    @property
+    def kept(self) -> int:
+        return len(self.names) - len(self.pending)
+
+
+def run_job(job: Job, store: Path, options: Options, world: World | None = None) -> Summary:
+    """Run or resume a job; under MPI, on the first rank. Bad input raises an InputError before anything is written."""
+    started, reporter, stop = time.monotonic(), Reporter(options.quiet), world.stop if world else Stop()
     plan = make_plan(job)
-    choose_backend(plan, options, plan.seconds)
-    plan = prepare_store(plan, store, options.overwrite)
-    ledger, (shard, shards) = Ledger(store), options.share
-    mine = range(shard, len(plan.tiling), shards)
-    with ledger.in_use():
-        recorded = ledger.names("done")
-        tiles = [n for n in mine if tile_name(n) not in recorded or not ledger.is_done(tile_name(n))]
-        require_disk(plan, store, len(tiles) / len(plan.tiling))
-        needed = list(plan.solves_for(mine))
-        solves = [solve for solve in needed if not ledger.is_done(solve.name)]
-        # Shards start at different solves, and so share them out instead of queueing for the first.
-        turn = len(solves) * shard // shards
-        stages: list[tuple[str, int, Sequence[Task]]] = [
-            ("solves", len(needed), solves[turn:] + solves[:turn]),
-            ("tiles", len(mine), tiles),
-        ]
-        seconds = plan.tile_seconds * len(tiles) / len(plan.tiling) + plan.solve_costs.seconds * len(solves) / max(
-            len(needed), 1
-        )
-        work = Work(plan, store.resolve(), uuid.uuid4().hex)
-        if len(tiles) < len(mine):
-            reporter.say(f"Resuming: {len(mine) - len(tiles):,} of {len(mine):,} tiles are done.")
-        states, failures, stopped = _run_stages(work, stages, choose_backend(plan, options, seconds), reporter)
-    kept = len(mine) - len(tiles)
-    done = kept + states["done"]
-    complete = done == len(mine) and ledger.names("done") >= set(map(tile_name, range(len(plan.tiling))))
-    tidy(store, complete)
-    warnings = _warnings(plan, ledger, [*(solve.name for solve in needed), *map(tile_name, mine)])
+    require_place(plan, store, options.overwrite)
+    check_backend(plan, options, world)
+    if stop.requested:
+        raise Stopped("stopped before any work")
+    ledger, failures, done = Ledger(store), list[Outcome](), 0
+    with use_store(plan, store, options.overwrite) as plan:
+        solves, tiles = _stages(plan, ledger, *options.share)
+        require_disk(plan, store, len(tiles.pending) / len(plan.tiling))
+        if tiles.kept:
+            reporter.say(f"Resuming: {tiles.kept:,} of {len(tiles.names):,} tiles are done.")
+        if solves.pending or tiles.pending:
+            earlier = (ledger.record(name, "failed") or {} for name in ledger.names("failed"))
+            work = Work(plan, store.resolve(), uuid.uuid4().hex, frozenset(record.get("run", "") for record in earlier))
+            seconds = plan.tile_seconds * len(tiles.pending) / len(plan.tiling)
+            seconds += plan.solve_costs.seconds * len(solves.pending) / max(len(solves.names), 1)
+            stop.file = ledger.scratch(work.stop_file.name)
+            with on_stop_signal(stop.on_signal), start_backend(work, options, world, seconds, reporter, stop) as run:
+                _run_stage(solves, run, ledger, reporter, stop, failures)
+                ledger.start_clock()
+                done = _run_stage(tiles, run, ledger, reporter, stop, failures)
+            stop.file = None
+            work.stop_file.unlink(missing_ok=True)
+        elif options.report:
+            reporter.say(f"There was nothing to do, so {options.report} is not written.")
+    done += tiles.kept
+    whole = done == len(tiles.names) and not failures
+    complete = whole and ledger.names("done").issuperset(map(tile_name, range(len(plan.tiling))))
+    if complete:
+        tidy(store)
+    warnings = _warnings(plan, ledger, solves.names + tiles.names)
+    if (maker := read_manifest(store).get("hpcmimo_version")) != version("hpcmimo") and done > tiles.kept:
+        warnings.append(f"hpcmimo {maker} began this store, and its values may differ slightly from the new ones")
+    stopped = stop.signalled and done + sum(isinstance(f.task, int) for f in failures) < len(tiles.names)
     return Summary(
-        len(mine), kept, done, complete, failures, stopped and done < len(mine), warnings, time.monotonic() - started
+        len(tiles.names), tiles.kept, done, complete, failures, stopped, warnings, time.monotonic() - started
     )
 
 
-def _run_stages(
-    work: Work, stages: Sequence[tuple[str, int, Sequence[Task]]], backend: Backend, reporter: Reporter
-) -> tuple[Counter[str], list[Outcome], bool]:
-    """The states of the last stage's tasks, all failures, and whether a signal ended the run."""
-    ledger, ending, signalled = Ledger(work.store), threading.Event(), threading.Event()
-    states: Counter[str] = Counter()
-    failures: list[Outcome] = []
+def _stages(plan: Plan, ledger: Ledger, shard: int, shards: int) -> tuple[_Stage, _Stage]:
+    tiles = range(shard, len(plan.tiling), shards)
+    solves = list(plan.solves_for(tiles))
+    # Shards start at different solves, and so share them out even where the file system has no locks.
+    turn = len(solves) * shard // shards
+    return _Stage.of("solves", solves[turn:] + solves[:turn], ledger), _Stage.of("tiles", tiles, ledger)
 
-    def end() -> None:
-        ending.set()
-        with contextlib.suppress(OSError):
-            ledger.scratch(work.stop_file.name).touch()
 
-    def stop() -> None:
-        signalled.set()
-        end()
-
-    if not any(tasks for _, _, tasks in stages):
-        return states, failures, False
-    with on_stop_signal(stop), backend.start(work, reporter, ending) as run:
-        for name, total, tasks in stages:
-            states = Counter()
-            if not tasks or ending.is_set():
+def _run_stage(stage: _Stage, run: Run, ledger: Ledger, reporter: Reporter, stop: Stop, failures: list[Outcome]) -> int:
+    """Add to `failures`, and return how many tasks got done."""
+    if not stage.pending or stop.requested:
+        return 0
+    done = 0
+    with reporter.stage(stage.name, len(stage.names), stage.kept, ledger.notes) as advance:
+        for outcome in _settled(run, stage.pending, stop):
+            if outcome.state == "stopped":
+                # A signal may have reached a single rank only.
+                stop.signalled |= not stop.requested
+                stop.request()
                 continue
-            with reporter.stage(name, total, total - len(tasks), ledger.notes) as advance:
-                for outcome in run(itertools.takewhile(lambda _: not ending.is_set(), tasks)):
-                    states[outcome.state] += 1
-                    if outcome.state != "stopped":
-                        advance()
-                    if outcome.state == "failed":
-                        failures.append(outcome)
-                    if outcome.fatal:
-                        end()
-    work.stop_file.unlink(missing_ok=True)
-    return states, failures, signalled.is_set()
+            advance()
+            done += outcome.state == "done"
+            if outcome.state == "failed":
+                failures.append(outcome)
+            if outcome.fatal:
+                stop.request()
+    return done
+
+
+def _settled(run: Run, tasks: Sequence[Task], stop: Stop) -> Iterator[Outcome]:
+    """The outcome of each task. What another run is busy with is asked for again, until it is done or free."""
+    pause = 0.0
+    while tasks and not stop.requested:
+        time.sleep(pause)
+        busy = []
+        for outcome in run(tasks):
+            if outcome.state == "busy":
+                busy.append(outcome.task)
+            else:
+                yield outcome
+        tasks, pause = busy, min(2 * pause + 0.02, 1.0)
 
 
 def _warnings(plan: Plan, ledger: Ledger, names: Sequence[str]) -> list[str]:

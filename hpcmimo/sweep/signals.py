@@ -4,9 +4,30 @@ import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
 from types import FrameType
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+
+
+@dataclass
+class Stop:
+    """The wish to end a run. It takes no lock, so a signal handler may use it."""
+
+    requested: bool = False
+    signalled: bool = False
+    file: Path | None = None  # passes the wish on to the run's workers, on whichever machine they are
+
+    def request(self) -> None:
+        self.requested = True
+        if self.file:
+            with contextlib.suppress(OSError):
+                self.file.touch()
+
+    def on_signal(self) -> None:
+        self.signalled = True
+        self.request()
 
 
 @contextlib.contextmanager

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hpcmimo.sweep.ledger import Ledger, Record
-from hpcmimo.sweep.manifest import read_manifest
+from hpcmimo.sweep.manifest import LAYOUT, read_manifest
 from hpcmimo.sweep.tiling import Tiling
-
-_RECENT = 200  # tiles from which the rate is taken
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,8 @@ class Status:
 def read_status(store: Path, verify: bool = False) -> Status:
     manifest, ledger = read_manifest(store), Ledger(store)
     done = ledger.names("done")
-    damaged = {name: files for name in sorted(done) if (files := ledger.damage(name))} if verify else {}
+    suspects = (done | {LAYOUT}) - ledger.intact(done) if verify else set()
+    damaged = {name: files for name in sorted(suspects) if (files := ledger.damage(name))}
     done -= damaged.keys()
     failures = {name: ledger.record(name, "failed") or {} for name in sorted(ledger.names("failed") - done)}
     tiles = [name for name in done if name.startswith("tile-")]
@@ -45,13 +44,5 @@ def read_status(store: Path, verify: bool = False) -> Status:
 
 
 def _rate(ledger: Ledger, tiles: list[str]) -> float | None:
-    """Tiles a second, back to the last pause in which no tile was being computed."""
-    spans = sorted((r["finished"], r["seconds"]) for r in map(ledger.record, tiles) if r and "finished" in r)[-_RECENT:]
-    if not spans:
-        return None
-    start, count = spans[-1][0], 0
-    for finished, seconds in reversed(spans):
-        if finished < start - 1:
-            break
-        start, count = min(start, finished - seconds), count + 1
-    return count / max(spans[-1][0] - start, 1e-3)
+    recent = [seconds for seconds in ledger.seconds_to(tiles) if seconds > 0]
+    return len(recent) / max(recent) if recent else None

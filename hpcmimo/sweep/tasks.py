@@ -7,23 +7,27 @@ import shutil
 import threading
 import time
 import traceback
-import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from hpcmimo.errors import InputError, ModelWarning, SolveError, Stopped
+from hpcmimo.errors import InputError, SolveError, Stopped
+from hpcmimo.locks import locked
+from hpcmimo.sweep.conditions import task_conditions
 from hpcmimo.sweep.layout import ChunkEncoder
 from hpcmimo.sweep.ledger import Ledger, Record, tile_name, write_atomically
 from hpcmimo.sweep.plan import Plan
+from hpcmimo.sweep.signals import Stop
 from hpcmimo.sweep.solves import Arrays, Library, Solve, Watch, run_solve
 from hpcmimo.sweep.tiles import compute_tile
 from hpcmimo.sweep.variables import FLAGS
+
+_MOST_DEATHS = 3  # of workers while they do one task
+_STOP_POLL = 0.25  # s between a solve's looks for the stop file
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 Task = Solve | int  # a solve, or the number of a tile
 
@@ -34,10 +38,15 @@ def task_name(task: Task) -> str:
 
 @dataclass(frozen=True)
 class Outcome:
-    name: str
-    state: Literal["done", "failed", "stopped"]
+    task: Task
+    state: Literal["done", "failed", "stopped", "busy"]  # busy: another process has it, so ask again later
     error: str = ""
+    trace: str = ""
     fatal: bool = False  # the next task would fail alike, so the run ends
+
+    @property
+    def name(self) -> str:
+        return task_name(self.task)
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,7 @@ class Work:
     plan: Plan
     store: Path
     run: str  # tells this run from others on the same store
+    retried: frozenset[str] = frozenset()  # the runs whose failures this one tries again: those before it
 
     @property
     def stop_file(self) -> Path:
@@ -75,58 +85,96 @@ class Work:
 class Worker:
     """The state that one process keeps between the tasks of a run."""
 
-    def __init__(self, work: Work) -> None:
-        self.work, self.ledger = work, Ledger(work.store)
+    def __init__(self, work: Work, stop: Stop | None = None) -> None:
+        self.work, self.ledger, self._stop = work, Ledger(work.store), stop or Stop()
         self.library = Library(work.plan.job, work.plan.solve_costs.run, self._fetch)
         self._encoding = threading.Lock()
 
     def perform(self, task: Task, comm: Any = None) -> Outcome:
         """Do a task unless it is done. All ranks of `comm` call this for a solve, and its rank 0 keeps the books."""
         name, leads = task_name(task), comm is None or comm.rank == 0
-        try:
-            with contextlib.ExitStack() as held:
-                state = self._claim(name, held) if leads else None
-                if state := (comm.bcast(state) if comm else state):
-                    return Outcome(name, state)
-                started = time.time()
-                with self._one_thread(), warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", ModelWarning)
+        with contextlib.ExitStack() as held:
+            settled = self._claim(task, held) if leads else None
+            if settled := (settled if comm is None else comm.bcast(settled)):
+                return settled
+            try:
+                with task_conditions() as warned:
                     files, record = self._solve(task, comm) if isinstance(task, Solve) else self._tile(task)
                 if leads:
-                    said = dict.fromkeys(str(w.message) for w in caught if w.category is ModelWarning)
-                    record |= {"warnings": list(said), "finished": time.time(), "seconds": time.time() - started}
-                    self.ledger.commit(name, files, record)
+                    self.ledger.commit(name, files, record | {"warnings": list(dict.fromkeys(warned))})
                     shutil.rmtree(self.ledger.scratch(f"{name}.checkpoint"), ignore_errors=True)
-            return Outcome(name, "done")
-        except Stopped:
-            return Outcome(name, "stopped")
+                return Outcome(task, "done")
+            except Stopped:
+                return Outcome(task, "stopped")
+            except Exception as error:
+                return self._failed(task, error)
+
+    def _claim(self, task: Task, held: contextlib.ExitStack) -> Outcome | None:
+        """Take a task for as long as `held` is open, or give the reason not to do it."""
+        name, ledger, run = task_name(task), self.ledger, self.work.run
+        if self._should_stop():
+            return Outcome(task, "stopped")
+        if not ledger.folder.is_dir():
+            unseen = f"a worker cannot see {self.work.store}. Put the store on a file system that all nodes share"
+            return Outcome(task, "failed", unseen, fatal=True)
+        try:
+            claim = ledger.scratch(f"{name}.lock")
+            # The file is gone if its holder let go between our opening and our locking it.
+            if not held.enter_context(locked(claim, wait=False)) or not claim.exists():
+                return Outcome(task, "busy")
+            held.callback(self._release, name, claim)
+            if ledger.is_done(name):
+                return Outcome(task, "done")
+            if (failure := ledger.record(name, "failed")) and failure.get("run", "") not in self.work.retried:
+                return _outcome_of(task, failure)
+            # Each attempt signs the claim, and only one that dies leaves its name there.
+            if (attempts := claim.read_text(errors="replace")).count(run) >= _MOST_DEATHS:
+                raise SolveError(f"{_MOST_DEATHS} workers died doing it, probably for lack of memory")
+            claim.write_text(f"{attempts}{run}\n")
+            ledger.forget(name, "done")
+            ledger.scratch(f"{name}.note").unlink(missing_ok=True)
         except Exception as error:
-            return self._failed(task, error, leads)
+            return self._failed(task, error)
+        return None
 
-    def _claim(self, name: str, held: contextlib.ExitStack) -> Literal["done", "stopped"] | None:
-        """Take the task, or say why not."""
-        held.enter_context(self.ledger.claim(name))
-        held.callback(self.ledger.scratch(f"{name}.note").unlink, missing_ok=True)
-        return "done" if self.ledger.is_done(name) else "stopped" if self.work.stop_file.exists() else None
+    def _release(self, name: str, claim: Path) -> None:
+        with contextlib.suppress(OSError):
+            claim.with_name(f"{name}.note").unlink(missing_ok=True)
+            claim.unlink()
 
-    def _failed(self, task: Task, error: Exception, leads: bool) -> Outcome:
+    def _should_stop(self) -> bool:
+        with contextlib.suppress(OSError):
+            return self._stop.requested or self.work.stop_file.exists()
+        return False
+
+    def _failed(self, task: Task, error: Exception) -> Outcome:
         message = str(error) if isinstance(error, InputError | SolveError) else f"{type(error).__name__}: {error}"
+        full = isinstance(error, OSError) and error.errno in _DISK_FAULTS
+        if isinstance(error, OSError) and full:
+            message = f"the store cannot be written ({error.strerror}). Make room on its disk"
         record = {"parameters": self.work.describe(task), "error": message, "traceback": traceback.format_exc()}
-        if leads:
-            with contextlib.suppress(OSError):
-                self.ledger.fail(task_name(task), record)
-        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
-        return Outcome(task_name(task), "failed", f"{record['parameters']}: {message}", full)
+        with contextlib.suppress(OSError):
+            self.ledger.fail(task_name(task), record | {"run": self.work.run})
+        return _outcome_of(task, record, full)
 
     def _solve(self, solve: Solve, comm: Any) -> tuple[dict[str, bytes], Record]:
+        leads, next_look = comm is None or comm.rank == 0, 0.0
+
         def progress(text: str) -> None:
             note = json.dumps({"note": f"{self.work.describe(solve)}: {text}"})
             with contextlib.suppress(OSError):
                 write_atomically(self.ledger.scratch(f"{solve.name}.note"), note.encode())
 
-        watch = Watch(self.ledger.scratch(f"{solve.name}.checkpoint"), progress, self.work.stop_file.exists)
+        def should_stop() -> bool:
+            nonlocal next_look
+            if not leads or time.monotonic() < next_look:
+                return self._stop.requested
+            next_look = time.monotonic() + _STOP_POLL
+            return self._should_stop()
+
+        watch = Watch(self.ledger.scratch(f"{solve.name}.checkpoint"), progress, should_stop)
         arrays = run_solve(self.work.plan.job, solve, watch, comm)
-        return (self.ledger.solve_file(solve.name, arrays) if comm is None or comm.rank == 0 else {}), {}
+        return (self.ledger.solve_file(solve.name, arrays) if leads else {}), {}
 
     def _tile(self, number: int) -> tuple[dict[str, bytes], Record]:
         tile = self.work.plan.tiling.tile(number)
@@ -145,14 +193,8 @@ class Worker:
     def _encoder(self) -> ChunkEncoder:
         return ChunkEncoder(self.work.plan)
 
-    @cached_property
-    def _blas(self) -> ThreadpoolController:
-        import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, which must be loaded to be found)
 
-        return ThreadpoolController()
-
-    @contextlib.contextmanager
-    def _one_thread(self) -> Iterator[None]:
-        """A threaded BLAS rounds differently for each number of threads, and workers have the cores anyway."""
-        with self._blas.limit(limits=1):
-            yield
+def _outcome_of(task: Task, failure: Record, fatal: bool = False) -> Outcome:
+    return Outcome(
+        task, "failed", f"{failure.get('parameters')}: {failure.get('error')}", failure.get("traceback", ""), fatal
+    )

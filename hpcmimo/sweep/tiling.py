@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 Tile = dict[str, range]
 
-# With a file for each variable and one record, this many tiles stay below a cluster's usual 100,000 files a store.
-_MOST_TILES = 7000
+_SHORTEST, _LONGEST = 0.5, 20.0  # s that a tile is meant to take
 _TILE_BYTES = 2**27
+_UTMOST_BYTES = 2**30  # where smaller tiles would be too many
 
 
 @dataclass(frozen=True)
@@ -36,23 +36,25 @@ def choose_tiling(
     growth: Sequence[tuple[Sequence[str], float]],
     seconds: Callable[[Mapping[str, int]], float],
     memory: Callable[[Mapping[str, int]], float],
+    most: int,
 ) -> Tiling:
     """Grow a tile until writing it is cheap beside computing it, yet many workers have something to do.
 
     Each entry of `growth` is a group of dimensions that grow together, and the number of points at which they give way
-    to the next group. `seconds` and `memory` are the cost of a tile of some shape. The result depends on the job alone.
+    to the next group. `seconds` and `memory` are the cost of a tile of some shape. There are no more than `most` tiles
+    if memory allows. The result depends on the job alone.
     """
     shape = dict.fromkeys(sizes, 1)
-    wanted = min(max(seconds(sizes) / 256, 0.5), 20)
+    wanted = min(max(seconds(sizes) / 256, _SHORTEST), _LONGEST)
     for group, enough in growth:
         names = [name for name in group if name in sizes]
-        while seconds(shape) < wanted or len(Tiling(sizes, shape)) > _MOST_TILES:
+        while (crowded := len(Tiling(sizes, shape)) > most) or seconds(shape) < wanted:
             short = [name for name in names if shape[name] < sizes[name]]
             if not short or math.prod(shape[name] for name in names) >= enough:
                 break
             name = min(short, key=shape.__getitem__)
             larger = shape | {name: min(sizes[name], shape[name] + max(1, shape[name] // 4))}
-            if memory(larger) > _TILE_BYTES:
+            if memory(larger) > (_UTMOST_BYTES if crowded else _TILE_BYTES):
                 break
             shape = larger
     counts = Tiling(sizes, shape).counts

@@ -1,36 +1,58 @@
 """Backends decide who runs which task, and nothing else."""
 
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Protocol
 
-from hpcmimo.sweep.backends.serial import Serial
 from hpcmimo.sweep.options import Options
 from hpcmimo.sweep.plan import Plan
 from hpcmimo.sweep.progress import Reporter
+from hpcmimo.sweep.ranks import World
 from hpcmimo.sweep.resources import require_memory, usable_cores, usable_memory
+from hpcmimo.sweep.signals import Stop
 from hpcmimo.sweep.tasks import Outcome, Task, Work
 
-_DASK_START = 4.0  # s to start and stop local workers
+# Has tasks done, in any order, and begins no more once a stop is requested.
+Run = Callable[[Sequence[Task]], Iterator[Outcome]]
+
+_DASK_START = 1.5  # s to start and stop local workers
 
 
-class Backend(Protocol):
-    def start(
-        self, work: Work, reporter: Reporter, ending: threading.Event
-    ) -> AbstractContextManager[Callable[[Iterable[Task]], Iterator[Outcome]]]:
-        """Bring up workers, and give a function that has them do tasks. `ending` is set when the run is to stop."""
+def check_backend(plan: Plan, options: Options, world: World | None) -> None:
+    """Raise an InputError if the workers cannot be had, or cannot hold the job."""
+    if world:
+        from hpcmimo.sweep.backends import mpi
+
+        mpi.check(plan, options, world)
+    elif options.scheduler is None and not options.slurm_jobs:
+        require_memory(plan, _workers(plan, options))
+    if options.dask_options:
+        from hpcmimo.sweep.backends import dask
+
+        dask.check(options)
 
 
-def choose_backend(plan: Plan, options: Options, seconds: float) -> Backend:
-    """The backend for `seconds` of a plan's work. It raises an InputError if the machine cannot hold it."""
+def start_backend(
+    work: Work, options: Options, world: World | None, seconds: float, reporter: Reporter, stop: Stop
+) -> AbstractContextManager[Run]:
+    """Bring up workers for what is left of a job, which would take one of them `seconds`."""
+    if world:
+        from hpcmimo.sweep.backends import mpi
+
+        return mpi.start(work, world, options.ranks_per_solve, reporter)
+    workers = _workers(work.plan, options)
+    worthwhile = options.workers or options.dask_options or seconds * (1 - 1 / workers) > _DASK_START
+    if options.backend == "dask" or (options.backend is None and worthwhile):
+        from hpcmimo.sweep.backends import dask
+
+        return dask.start(work, options, workers, reporter, stop)
+    from hpcmimo.sweep.backends import serial
+
+    return serial.start(work, stop)
+
+
+def _workers(plan: Plan, options: Options) -> int:
+    """On one machine."""
+    if options.backend == "serial":
+        return 1
     tasks = max(len(plan.tiling), plan.solve_costs.count)
-    workers = options.workers or max(1, min(usable_cores(), tasks, int(usable_memory() / plan.worker_memory)))
-    worthwhile = options.workers is not None or seconds * (1 - 1 / workers) > _DASK_START
-    if options.backend == "serial" or (options.backend is None and not worthwhile):
-        require_memory(plan)
-        return Serial()
-    require_memory(plan, workers)
-    from hpcmimo.sweep.backends.dask import LocalDask
-
-    return LocalDask(workers)
+    return options.workers or max(1, min(usable_cores(), tasks, int(usable_memory() / plan.worker_memory)))

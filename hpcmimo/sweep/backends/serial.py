@@ -1,17 +1,14 @@
 """Tasks one after the other, in this process."""
 
 import contextlib
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 
-from hpcmimo.sweep.progress import Reporter
-from hpcmimo.sweep.tasks import Outcome, Task, Work, Worker
+from hpcmimo.sweep.backends import Run
+from hpcmimo.sweep.signals import Stop
+from hpcmimo.sweep.tasks import Work, Worker
 
 
-class Serial:
-    @contextlib.contextmanager
-    def start(
-        self, work: Work, reporter: Reporter, ending: threading.Event
-    ) -> Iterator[Callable[[Iterable[Task]], Iterator[Outcome]]]:
-        worker = Worker(work)
-        yield lambda tasks: map(worker.perform, tasks)
+@contextlib.contextmanager
+def start(work: Work, stop: Stop) -> Iterator[Run]:
+    worker = Worker(work, stop)
+    yield lambda tasks: (worker.perform(task) for task in tasks if not stop.requested)
