@@ -21,9 +21,7 @@ def read_mesh(path: Path, unit: float = 1.0) -> tuple[Surface, dict[str, Gap]]:
     A curve goes by its name, or by its number if it has none. Quadrangles are halved, and curved cells made flat.
     """
     mesh = _parse(path)
-    points = np.zeros((len(mesh.points), 3))
-    points[:, : mesh.points.shape[1]] = mesh.points
-    points *= unit
+    points = unit * np.asarray(mesh.points, float)
     triangles = [cells.data[:, :3] for cells in mesh.cells if cells.type.startswith(("triangle", "quad"))]
     triangles += [cells.data[:, [0, 2, 3]] for cells in mesh.cells if cells.type.startswith("quad")]
     if not sum(map(len, triangles)):

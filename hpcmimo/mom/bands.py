@@ -80,10 +80,11 @@ def band_on(face: Face, seams: Real, name: str, gap: Gap, widest: float) -> tupl
     assert gap.direction is not None
     position, ahead = face.lift(face.flat(gap.position)), unit((face.axes[:2] @ gap.direction) @ face.axes[:2])
     axes, step = np.array([ahead, np.cross(face.axes[2], ahead)]), 25 * face.tolerance
-    cuts = {}
+    cuts: dict[int, Real] = {}
     for side in (-1, 1):
-        chords = face.chords(position + side * step * ahead, axes[1])
-        cuts |= {side: chord for chord in chords if chord[0] - step <= 0 <= chord[1] + step}
+        for chord in face.chords(position + side * step * ahead, axes[1]):
+            if chord[0] - step <= 0 <= chord[1] + step:
+                cuts[side] = chord
     seams = (seams - position) @ axes.T
     underfoot = (abs(seams[..., 0]).max(axis=1) < step) & (seams[..., 1].min(axis=1) < step)
     underfoot &= seams[..., 1].max(axis=1) > -step

@@ -5,7 +5,7 @@ import numpy as np
 from hpcmimo.antennas.geometry import Gap
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.mom.space import bounding_balls, components, dot, nearest_on_segment, norm, spell, touching_balls, unit
+from hpcmimo.mom.space import bounding_balls, components, nearest_on_segment, norm, spell, touching_balls, unit
 from hpcmimo.mom.triangles import Mesh
 
 # A position is on an edge if it is within this share of the edge's length.
@@ -44,9 +44,7 @@ def _banks(mesh: Mesh, cut: Index, where: str) -> list[tuple[Index, Index, Real]
             f"{where} does not cut the metal through, so current would go round it. "
             "Let its edges run from rim to rim or close a loop, or give the gap a width"
         )
-    start, stop = mesh.points[mesh.edges[mesh.sides[triangles, corners]]].transpose(1, 0, 2)
-    along, inward = unit(stop - start), mesh.corners[triangles, corners] - start
-    away = unit(inward - dot(inward, along)[:, None] * along)
+    away = _inward(mesh)[triangles, corners]
     return [(triangles[bank == b], corners[bank == b], away[bank == b].mean(axis=0)) for b in np.unique(bank)]
 
 
@@ -65,12 +63,14 @@ def _edges_along(mesh: Mesh, name: str, lines: Real) -> Index:
 def _edges_through(mesh: Mesh, name: str, gap: Gap) -> Index:
     """The chain of edges through a position that stays closest to the plane across the direction."""
     ends = mesh.points[mesh.edges]
-    headings = unit(ends[:, 1] - ends[:, 0])
     distance = nearest_on_segment(gap.position, ends)[1]
-    slant = np.zeros(len(ends)) if gap.direction is None else abs(headings @ unit(gap.direction))
-    score = np.where((distance <= _ON_EDGE * mesh.lengths) & (slant < 0.75), distance / mesh.lengths, np.inf)
+    # How far from the direction is the best way to leave each edge, from 0 to 1.
+    slant = np.full(len(ends), float(gap.direction is not None))
+    if gap.direction is not None:
+        np.minimum.at(slant, mesh.sides, 1 - abs(_inward(mesh) @ unit(gap.direction)))
+    score = np.where((distance <= _ON_EDGE * mesh.lengths) & (slant < 0.5), distance / mesh.lengths, np.inf)
     if not np.isfinite(score).any():
-        usable = np.where((mesh.valence > 1) & (slant < 0.75), distance, np.inf)
+        usable = np.where((mesh.valence > 1) & (slant < 0.5), distance, np.inf)
         hint = f" The nearest has its middle at {spell(ends[usable.argmin()].mean(axis=0))}." * int(
             usable.min() < np.inf
         )
@@ -79,7 +79,7 @@ def _edges_through(mesh: Mesh, name: str, gap: Gap) -> Index:
             "Move it onto an edge, or give it a direction and a gap width"
         )
     first = int(np.argmin(score + 0.1 * slant + 0.2 * (mesh.valence == 1)))
-    normal = _across(mesh, first) if gap.direction is None else unit(gap.direction)
+    normal = _inward(mesh)[mesh.sides == first][0] if gap.direction is None else unit(gap.direction)
     levels = (mesh.points - ends[first].mean(axis=0)) @ normal
     rim, inner = mesh.edges[mesh.valence == 1], mesh.valence > 1
     chain = [first]
@@ -96,8 +96,6 @@ def _edges_through(mesh: Mesh, name: str, gap: Gap) -> Index:
     return np.array(chain)
 
 
-def _across(mesh: Mesh, edge: int) -> Real:
-    """The unit vector in the sheet at right angles to an edge."""
-    triangle, corner = np.argwhere(mesh.sides == edge)[0]
-    start, stop = mesh.points[mesh.edges[edge]]
-    return unit(np.cross(np.cross(stop - start, mesh.corners[triangle, corner] - start), stop - start))
+def _inward(mesh: Mesh) -> Real:
+    """The unit vectors (t, 3, 3) that point into each triangle, at right angles to the side opposite each corner."""
+    return unit(np.cross(mesh.normals[:, None], mesh.corners[:, [2, 0, 1]] - mesh.corners[:, [1, 2, 0]]))

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-import shapely
 
 from hpcmimo.constants import Index, Real
 from hpcmimo.mom.faces import Face
-from hpcmimo.mom.space import bounding_balls, merged, nearest_on_segment, touching_balls
+from hpcmimo.mom.space import bounding_balls, dot, merged, nearest_on_segment, norm, point_along, touching_balls, unit
 
 
 class Role(IntEnum):
@@ -41,10 +40,8 @@ def draw(faces: Sequence[Face], lines: Sequence[tuple[int, Role, Real]], points:
     tolerance = faces[0].tolerance
     ends = np.vstack([group for *_, group in lines])
     owner, role = np.repeat([line[:2] for line in lines], [len(line[2]) for line in lines], axis=0).T
-    crossings = []
-    for i, face in enumerate(faces):
-        noded = shapely.union_all(shapely.linestrings(face.flat(ends[owner == i])))
-        crossings.append(face.lift(shapely.get_coordinates(noded)))
+    ends, owner, role = (column[norm(ends[:, 1] - ends[:, 0]) > tolerance] for column in (ends, owner, role))
+    crossings = [_crossings(face, ends[owner == i]) for i, face in enumerate(faces)]
     nodes, labels = merged(np.vstack([ends.reshape(-1, 3), *points, *crossings]), tolerance)
     loose = np.split(labels[2 * len(ends) :], np.cumsum([len(p) for p in points]))[:-1]
 
@@ -64,3 +61,17 @@ def draw(faces: Sequence[Face], lines: Sequence[tuple[int, Role, Real]], points:
 
     sharp = (has(Role.OUTLINE) | has(Role.SHADOW)) & ~has(Role.SEAM)
     return Drawing(nodes, pieces, sharp, [np.unique(piece[owner[line] == i]) for i in range(len(faces))], loose)
+
+
+def _crossings(face: Face, lines: Real) -> Real:
+    """Where two lines truly cross. Those that touch or run together meet at an end, which is a node anyway."""
+    balls = bounding_balls(lines)
+    a, b = (lines[rows] for rows in touching_balls(*balls, *balls))
+
+    def beside(points: Real, line: Real) -> Real:
+        return dot(points - line[:, :1], unit(np.cross(face.axes[2], line[:, 1] - line[:, 0]))[:, None])
+
+    sides = np.array([beside(a, b), beside(b, a)])
+    cross = ((sides.min(axis=2) < -face.tolerance) & (sides.max(axis=2) > face.tolerance)).all(axis=0)
+    start, stop = sides[0, cross].T
+    return point_along(a[cross], start / (start - stop))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcmimo.constants import ETA_0, Complex, Index, Real, wavenumber_at
-from hpcmimo.jit import inline, kernel
+from hpcmimo.jit import inline, kernel, lean_kernel
 from hpcmimo.mom.model import Model
 from hpcmimo.mom.statics import NearField, near_field
 from hpcmimo.vecmath import cos_sin
@@ -21,6 +21,9 @@ from hpcmimo.vecmath import cos_sin
 # compiler prove that the loops over a pack can use the vector units.
 _PACK = 64
 _POINTS = 3 * _PACK
+# For each column the slots of a shape function to add and of one to subtract; then what is left over, as columns,
+# slots and weights. Only a wire that stands on a sheet leaves anything over.
+_Expansion = tuple[Index, Index, Index, Index, Real]
 
 
 class Block:
@@ -39,7 +42,9 @@ class Block:
         element, corner = np.divmod(expansion.indices.astype(int), 3)
         pack, lane = np.divmod(self._place[element], _PACK)
         slots = pack * 6 * _POINTS + corner * _PACK + lane
-        self._expansion = expansion.indptr.astype(np.uint64), slots.astype(np.uint64), expansion.data
+        self._expansion = _differences(expansion.indptr, slots, expansion.data)
+        # How many packs it takes to fill a row up to each column.
+        self._packs = np.maximum.accumulate(pack)[expansion.indptr[1:] - 1] + 1
 
         padded = model.elements[np.resize(sources, -(-len(sources) // _PACK) * _PACK)]
         squares = np.repeat(padded.radius[:, None, None] ** 2, 3, axis=2)
@@ -49,7 +54,10 @@ class Block:
     def matrix(self, frequency: float) -> Complex:
         """The (rows, columns) block in ohm, with loads, losses and the ports' terminations."""
         matrix = np.zeros((len(self.rows), len(self.columns)), complex)
-        self._add(frequency, self.tested, np.arange(len(self.rows)), matrix)
+        symmetric = np.array_equal(self.rows, self.columns)
+        self._add(frequency, self.tested, np.arange(len(self.rows)), matrix, symmetric)
+        if symmetric:
+            _mirror(matrix)
         lumped = self.model.lumped(frequency)[self.rows][:, self.columns].tocoo()
         matrix[lumped.row, lumped.col] += lumped.data
         return matrix
@@ -62,21 +70,35 @@ class Block:
             rows = np.unique(self._tests[(3 * tested[:, None] + np.arange(3)).ravel()].indices).astype(int)
             values = lumped[rows].multiply(fresh[rows, None]).toarray()
             fresh[rows] = False
-            self._add(frequency, tested, np.searchsorted(rows, np.arange(len(self.rows))), values)
+            self._add(frequency, tested, np.searchsorted(rows, np.arange(len(self.rows))), values, False)
             yield rows, values
 
-    def _add(self, frequency: float, tested: Index, target: Index, matrix: Complex) -> None:
+    def _add(self, frequency: float, tested: Index, target: Index, matrix: Complex, lower: bool) -> None:
+        """Add what some test elements give to the `target` row of each unknown, if `lower` only up to the diagonal."""
         elements = self.model.elements[tested]
+        rows = target[self._tests.indices]
+        columns = rows + 1 if lower else np.full(len(rows), len(self.columns))
         _fill(
             wavenumber_at(frequency),
             (tested, elements.points, elements.radius, elements.moments, elements.weights),
-            (self._tests.indptr.astype(int), target[self._tests.indices], self._tests.data),
+            (self._tests.indptr.astype(int), rows, columns, self._packs[columns - 1], self._tests.data),
             (self.near.start, self.near.source, self.near.values, self._place),
             self._points,
             self._moments,
             self._expansion,
+            (np.empty(6 * _POINTS), np.empty(len(self._points) * 6 * _POINTS), np.empty(3)),
             matrix,
         )
+
+
+def _differences(start: Index, slots: Index, weights: Real) -> _Expansion:
+    column = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    order = np.lexsort((weights, column))
+    plus, minus, rest = order[start[1:] - 1], order[start[:-1]], weights.copy()
+    rest[plus] -= 1
+    rest[minus] += 1
+    left = np.flatnonzero(rest)
+    return slots[plus].astype(np.uint32), slots[minus].astype(np.uint32), column[left], slots[left], rest[left]
 
 
 def _packed(*quantities: Real) -> Real:
@@ -92,7 +114,7 @@ def _distance(point: Real, sources: Real, m: int) -> float:
     return math.sqrt(dx * dx + dy * dy + dz * dz + 1e-60)
 
 
-@kernel
+@lean_kernel
 def _green(k: float, point: Real, radius: float, sources: Real, green: Real) -> None:
     """exp(−jkR)/R from a point to those of a pack, real parts first, with the leading term in the wires' radii."""
     for m in range(_POINTS):
@@ -113,7 +135,7 @@ def _dotted(moments: Real, m: int, x: float, y: float, z: float) -> float:
     return x * moments[m] + y * moments[_PACK + m] + z * moments[2 * _PACK + m]
 
 
-@kernel
+@lean_kernel
 def _couple(green: Real, test: Real, charge: Real, moments: Real, coupling: Real) -> None:
     """One part, real or imaginary, of the integral between a test function and the three of each source element."""
     x0, y0, z0, q0 = test[0, 0], test[0, 1], test[0, 2], charge[0]
@@ -133,42 +155,43 @@ def _couple(green: Real, test: Real, charge: Real, moments: Real, coupling: Real
         coupling[2 * _PACK + lane] = third + scalar
 
 
-@kernel
-def _gather(coupling: Real, expansion: tuple[Index, Index, Real], scale: float, row: Complex) -> None:
+@lean_kernel
+def _gather(coupling: Real, expansion: _Expansion, scale: float, row: Complex) -> None:
     """Add j·scale times the sum over the shape functions of each basis function."""
-    start, slots, weights = expansion
+    plus, minus, column, slot, weight = expansion
     imaginary = coupling[_POINTS:]
     for n in range(len(row)):
-        real = imag = 0.0
-        entry = start[n]
-        while entry < start[n + 1]:
-            real += weights[entry] * coupling[slots[entry]]
-            imag += weights[entry] * imaginary[slots[entry]]
-            entry += np.uint64(1)
+        real, imag = coupling[plus[n]] - coupling[minus[n]], imaginary[plus[n]] - imaginary[minus[n]]
         row[n] += complex(-scale * imag, scale * real)
+    for i in range(len(column)):
+        if column[i] < len(row):
+            row[column[i]] += scale * weight[i] * complex(-imaginary[slot[i]], coupling[slot[i]])
 
 
-@kernel
+@lean_kernel
 def _fill(
     k: float,
     tests: tuple[Index, Real, Real, Real, Real],
-    uses: tuple[Index, Index, Real],
+    uses: tuple[Index, Index, Index, Index, Real],
     near: tuple[Index, Index, Real, Index],
     points: Real,
     moments: Real,
-    expansion: tuple[Index, Index, Real],
+    expansion: _Expansion,
+    scratch: tuple[Real, Real, Real],
     matrix: Complex,
 ) -> None:
     tested, test_points, radii, test_moments, test_weights = tests
-    first_use, use_row, use_weight = uses
+    first_use, use_row, use_columns, use_packs, use_weight = uses
     first_pair, near_source, static, place = near
-    green, coupling, charge = np.empty(6 * _POINTS), np.empty(len(points) * 6 * _POINTS), np.empty(3)
+    green, coupling, charge = scratch
     for t, element in enumerate(tested):
         corners = 2 if radii[t] > 0 else 3
         for p in range(3):
             charge[p] = -test_weights[t, p] / (k * k)
-        pair = first_pair[element]
-        for pack in range(len(points)):
+        pair, packs = first_pair[element], 0
+        for use in range(first_use[3 * element], first_use[3 * element + 3]):
+            packs = max(packs, use_packs[use])
+        for pack in range(packs):
             sources = points[pack]
             for p in range(3):
                 _green(k, test_points[t, p], radii[t], sources, green[2 * p * _POINTS :])
@@ -186,4 +209,13 @@ def _fill(
         for corner in range(corners):
             for use in range(first_use[3 * element + corner], first_use[3 * element + corner + 1]):
                 scale = use_weight[use] * k * ETA_0 / (4 * math.pi)
-                _gather(coupling[2 * corner * _POINTS :], expansion, scale, matrix[use_row[use]])
+                _gather(coupling[2 * corner * _POINTS :], expansion, scale, matrix[use_row[use]][: use_columns[use]])
+
+
+@kernel
+def _mirror(matrix: Complex) -> None:
+    """Copy the lower triangle to the upper, in strips whose lines stay in the cache."""
+    for start in range(0, len(matrix), 8):
+        for m in range(start, len(matrix)):
+            for n in range(start, min(start + 8, m)):
+                matrix[n, m] = matrix[m, n]

@@ -27,7 +27,12 @@ class _Interpolant:
         self.nodes = np.array([s.frequency for s in self.samples])
         snapshots = np.stack([s.currents.ravel() for s in self.samples], axis=1)
         sizes = np.linalg.norm(snapshots, axis=0)
-        self.weights = np.linalg.svd(np.linalg.qr(snapshots / sizes, mode="r"))[2][-1].conj() / sizes
+        reduced = np.linalg.qr(snapshots / sizes, mode="r")
+        # Where the currents hardly change shape, many weights make their sum vanish. Its moments in frequency,
+        # which count for less, then decide.
+        lever = 0.2 * (self.nodes - self.nodes.mean()) / np.ptp(self.nodes)
+        moments = np.vstack([reduced * lever**power for power in range(len(lever))])
+        self.weights = np.linalg.svd(moments, full_matrices=False)[2][-1].conj() / sizes
 
     def denominator(self, frequencies: Real) -> Complex:
         return (self.weights / (frequencies[:, None] - self.nodes)).sum(axis=1)

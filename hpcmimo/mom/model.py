@@ -102,7 +102,7 @@ def discretise(structure: Structure, wavelength: float, refinement: float = 1.0)
     outlets = np.r_[
         np.c_[segments.pieces[:, ::-1], np.full(count, -1)].ravel(), sheets.mesh.sides.ravel() + len(segments.nodes)
     ]
-    into_sheets = [(np.argmax(outlets == node), sheets.mesh.spreading(vertex)) for node, vertex in sheets.contacts]
+    into_sheets = [(int(np.argmax(outlets == node)), sheets.mesh.spreading(vertex)) for node, vertex in sheets.contacts]
     basis = vstack([_continuous(outlets), *(_attachment(shape, fan, count) for shape, fan in into_sheets)], "csr")
     voltages = {name: _row(v, 0, len(elements)) for name, v in on_segments.items()}
     voltages |= {name: _row(v, count, len(elements)) for name, v in sheets.voltages.items()}

@@ -39,7 +39,7 @@ class PetscSolver:
     """Solves a model at one frequency after another. Every call is collective."""
 
     def __init__(self, model: Model, comm: Any = None, options: str = "") -> None:
-        self._comm = MPI.COMM_SELF if comm is None else comm
+        self._comm: Any = MPI.COMM_SELF if comm is None else comm
         self._model, self._options = model, options
         bounds = model.unknowns * np.arange(self._comm.size + 1) // self._comm.size
         self._counts, self.rows = np.diff(bounds), range(*bounds[self._comm.rank : self._comm.rank + 2])
@@ -74,7 +74,7 @@ class PetscSolver:
             objects.callback(thing.destroy)
             return thing
 
-        columns = self.fill(frequency)
+        columns: Any = self.fill(frequency)
         sizes = columns.shape[::-1]
         matrix = kept(PETSc.Mat().createDense((sizes, sizes), array=columns.ravel(), comm=self._comm))
         matrix.assemble()

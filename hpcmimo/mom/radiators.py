@@ -1,10 +1,14 @@
 """From currents to the far fields of an array's parts."""
 
 import numpy as np
+from scipy.special import spherical_jn
 
+from hpcmimo.antennas.harmonics import degree_for, harmonics
 from hpcmimo.antennas.solved import Radiator
 from hpcmimo.constants import Complex, Index, Real
+from hpcmimo.mom.elements import Elements
 from hpcmimo.mom.model import Model
+from hpcmimo.mom.space import norm
 
 # The longest side, in wavelengths, of what may share a phase centre. Its far field begins at about five wavelengths.
 _LONGEST = 1.55
@@ -26,21 +30,37 @@ def radiating_parts(model: Model, wavelength: float) -> list[Index]:
     return sorted(parts, key=lambda rows: tuple(np.round(centres[rows].mean(axis=0) / wavelength, 6)))
 
 
+def _principal_axes(points: Real) -> Real:
+    """Columns in the order of rising spread, so a straight wire lies along the third."""
+    spread = points - points.mean(axis=0)
+    return np.linalg.eigh(spread.T @ spread)[1]
+
+
 def _longest_extent(points: Real) -> Real:
     """The points' distances from the first of them along the principal axis on which they spread farthest."""
-    spread = points - points.mean(axis=0)
-    along = spread @ np.linalg.eigh(spread.T @ spread)[1]
+    along = points @ _principal_axes(points)
     along -= along.min(axis=0)
     return along[:, along.max(axis=0).argmax()]
 
 
 def radiators_of(model: Model, parts: list[Index], currents: Complex, wavenumber: float) -> tuple[Radiator, ...]:
     """The radiators of the currents (unknowns, ports)."""
-    amplitudes = (model.basis.T @ currents).reshape(len(model.elements), 3, -1).transpose(0, 2, 1)
-    radiators = []
-    for rows in parts:
-        elements = model.elements[rows]
-        moments = (amplitudes[rows] @ elements.moments.reshape(-1, 3, 9)).transpose(1, 0, 2)
-        points = elements.points.reshape(-1, 3)
-        radiators.append(Radiator.of_currents(points, moments.reshape(-1, len(points), 3), wavenumber))
-    return tuple(radiators)
+    amplitudes = (model.basis.T @ currents).reshape(len(model.elements), 3, -1)
+    return tuple(_radiator(model.elements[rows], amplitudes[rows], wavenumber) for rows in parts)
+
+
+def _radiator(elements: Elements, amplitudes: Complex, wavenumber: float) -> Radiator:
+    """By the expansion exp(jk d·r) = Σ jˡ jₗ(kr) Y(r̂) Y(d), which needs no samples of the pattern."""
+    frame = _principal_axes(elements.points.reshape(-1, 3))
+    corners = elements.corners.reshape(-1, 3) @ frame
+    centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+    offsets = elements.points.reshape(-1, 3) @ frame - centre
+    distance, radius = norm(offsets), float(norm(corners - centre).max())
+    degrees = np.arange(degree_for(wavenumber * radius) + 1)
+    waves = harmonics(offsets / np.maximum(distance, 1e-300)[:, None], degrees[-1])
+    waves *= np.repeat(spherical_jn(degrees[:, None], wavenumber * distance), 2 * degrees + 1, axis=0)
+    # (points, 3 · ports), as pairs of reals: the waves are real, which halves the product.
+    moments = (elements.moments @ frame).reshape(-1, 3, 9).transpose(0, 2, 1) @ amplitudes.view(float)
+    coefficients = (waves @ moments.reshape(len(offsets), -1)).view(complex).reshape(len(waves), 3, -1)
+    phases = np.repeat(np.array([1, 1j, -1, -1j])[degrees % 4], 2 * degrees + 1)
+    return Radiator(frame @ centre, radius, frame, np.ascontiguousarray(coefficients.T * phases))

@@ -22,7 +22,8 @@ _OVERLAP = 2.5
 
 def patches(model: Model, rows: range) -> list[tuple[Index, Index]]:
     """For each patch with unknowns among `rows`: those unknowns, and the patch's with its surroundings."""
-    centres, found = model.centres(), []
+    centres = model.centres()
+    found: list[tuple[Index, Index]] = []
     largest = max(_SMALLEST_PATCH, min(_LARGEST_PATCH, -(-model.unknowns // _FEWEST_PATCHES)))
     # The unknowns were numbered by the same halving, so ranges of them are compact.
     for patch in clusters(np.arange(float(model.unknowns))[:, None], largest):

@@ -11,14 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcmimo.constants import Index, Real
-from hpcmimo.jit import inline, kernel
+from hpcmimo.jit import inline, lean_kernel
 from hpcmimo.mom.elements import RULE_POINTS, RULE_WEIGHTS, Elements
 from hpcmimo.mom.space import dot, norm, touching_balls, unit
 
 # Elements are near within this many of their own sizes, and of their wire radii. The odd value keeps the cells of
 # a regular mesh off the threshold, where rounding would decide.
-_NEAR_SIZES, _NEAR_RADII = 2.13, 5
-_DEEPEST = 30
+_NEAR_SIZES, _NEAR_RADII = 1.73, 5
+_DEEPEST, _RING_POINTS = 30, 10
+# The change, as a share of a pair's mean 1/R, at which the halving of a segment and of a triangle stops.
+_TOLERANCE = np.array([2e-6, 1e-5])
 
 
 def _outer_rules() -> Real:
@@ -30,8 +32,8 @@ def _outer_rules() -> Real:
 
 
 def _ring_rule() -> Real:
-    """Rows of 4 sin²(φ/2) and a weight: eight that crowd towards the logarithm at φ = 0, then two for use far off."""
-    x, w = np.polynomial.legendre.leggauss(8)
+    """Rows of 4 sin²(φ/2) and a weight: those that crowd towards the logarithm at φ = 0, then two for use far off."""
+    x, w = np.polynomial.legendre.leggauss(_RING_POINTS)
     u = (1 + x) / 2
     angles = np.pi * np.r_[u**3, 0.25, 0.75]
     return np.c_[4 * np.sin(angles / 2) ** 2, np.r_[1.5 * u**2 * w, 0.5, 0.5]]
@@ -117,7 +119,14 @@ def _integrate(outer: Elements, kind: Index, inner: Elements) -> Real:
     axes = np.stack([along, np.cross(normal, along), normal], axis=-1)
     shapes = np.c_[norm(first), dot(second, along), dot(second, axes[..., 1]), outer.radius, inner.radius]
     moments = np.zeros((len(outer), 3, 3))
-    _adapt((outer.corners - inner.corners[:, :1]) @ axes, kind, shapes, moments)
+    _adapt(
+        (outer.corners - inner.corners[:, :1]) @ axes,
+        kind,
+        shapes,
+        np.empty((_DEEPEST + 3, 6, 3)),
+        np.empty(_DEEPEST + 2),
+        moments,
+    )
     return moments
 
 
@@ -134,7 +143,7 @@ def _segment_potentials(x: float, off2: float, length: float, a: float, b: float
     """The means of λⱼ/R over a tube of radius b, seen from a ring of radius a."""
     close = off2 + max(-x, x - length, 0.0) ** 2 < 16 * a * b
     plain = slope = 0.0
-    for n in range(0 if close else 8, 8 if close else 10):
+    for n in range(_RING_POINTS) if close else range(_RING_POINTS, _RING_POINTS + 2):
         offset2 = off2 + (a - b) ** 2 + a * b * _RING[n, 0]
         to_start, to_end = math.sqrt(x * x + offset2), math.sqrt((length - x) ** 2 + offset2)
         plain += _RING[n, 1] * _line(-x, length - x, to_start, to_end, offset2)
@@ -179,7 +188,7 @@ def _triangle_potentials(
     return 2 * (plain - second - third) / area2, 2 * second / area2, 2 * third / area2
 
 
-@kernel
+@lean_kernel
 def _apply_rule(corners: Real, kind: int, shape: Real, cell: Real, weight: float) -> None:
     """Into rows 3 to 5 of `cell`, the moments of the part of the outer element that rows 0 to 2 span."""
     length, cx, cy, a, b = shape[0], shape[1], shape[2], shape[3], shape[4]
@@ -220,10 +229,10 @@ def _longest_side(corners: Real, cell: Real) -> int:
     return best
 
 
-@kernel
-def _adapt(corners: Real, kinds: Index, shapes: Real, moments: Real) -> None:
+@lean_kernel
+def _adapt(corners: Real, kinds: Index, shapes: Real, stack: Real, weights: Real, moments: Real) -> None:
     """Halve the outer element until halving changes nothing that matters."""
-    stack, weights, whole = np.empty((_DEEPEST + 2, 6, 3)), np.empty(_DEEPEST + 2), np.empty((6, 3))
+    whole = stack[-1]
     for pair in range(len(kinds)):
         outer, kind, shape = corners[pair], kinds[pair], shapes[pair]
         for i in range(3):
@@ -232,7 +241,7 @@ def _adapt(corners: Real, kinds: Index, shapes: Real, moments: Real) -> None:
         _apply_rule(outer, kind, shape, stack[0], 1.0)
         tolerance = 0.0
         for n in range(9):
-            tolerance += (4e-6 if kind else 3e-7) * stack[0, 3 + n // 3, n % 3]
+            tolerance += _TOLERANCE[kind] * stack[0, 3 + n // 3, n % 3]
         top, weights[0] = 0, 1.0
         while top >= 0:
             first, second, half = stack[top], stack[top + 1], weights[top] / 2

@@ -77,7 +77,7 @@ class Mesh:
         along, distance = nearest_on_segment(here[:, None], corners[:, _OPPOSITE])
         on_side = point_along(corners[:, _OPPOSITE], along)[np.arange(len(point)), distance.argmin(axis=1)]
         weights = barycentric(corners, here)
-        spot = np.where((weights >= 0).all(axis=1)[:, None], np.einsum("nc,ncx->nx", weights, corners), on_side)
+        spot = np.where(weights.min(axis=1, keepdims=True) >= 0, np.einsum("nc,ncx->nx", weights, corners), on_side)
         close = norm(spot - here) <= within[point]
         return point[close], triangle[close], spot[close]
 

@@ -147,9 +147,9 @@ def _walk(
 
 def _locate(skeleton: Skeleton, attached: Index, name: str, gap: Gap) -> list[_Stretch]:
     piece, along, sign = _chosen_piece(skeleton, name, gap)
-    degree, length = skeleton.degree, norm(skeleton.spans[piece])
+    degree, length = skeleton.degree, float(norm(skeleton.spans[piece]))
     degree[attached] += 3
-    width = GAP_RADII * skeleton.radius[piece] if gap.width is None else gap.width
+    width = max(GAP_RADII * float(skeleton.radius[piece]) if gap.width is None else gap.width, 1e-6 * length)
     end = round(along)
     if abs(along - end) * length < min(1e-2 * width, 1e-2 * length):
         along = float(end)
