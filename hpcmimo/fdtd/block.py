@@ -30,7 +30,7 @@ class Block:
         layers, psi_shapes = [], []
         for axis in range(3):
             layers.append(self._layers(model, courant, axis, size))
-            x, y, z = (layers[-1].count if a == axis else self.shape[a] for a in range(3))
+            x, y, z = (layers[-1].size if a == axis else self.shape[a] for a in range(3))
             psi_shapes.append((x, y, z, 4, WIDTH))
             size += math.prod(psi_shapes[-1])
         self._absorbers = tuple(layers)
@@ -78,6 +78,9 @@ class Block:
 
     def views(self, box: Index) -> list[np.ndarray]:
         """All the state of the cells in a half-open box that the block holds, in an order that all ranks share."""
+        if box[1, 2] == self.grid.nodes[2]:
+            # With their padding whole rows are contiguous, and are sent without a copy.
+            box = box + np.outer([0, 1], [0, 0, -box[1, 2] % WIDTH])
         views = [self.fields[where] for where in _slices(box - self.held[0])]
         for axis, side in np.argwhere(self.grid.layers):
             slab = box.copy()
@@ -110,9 +113,9 @@ class Block:
         media, grid, (nx, ny, vectors) = model.media, self.grid, self.shape
         labels = []
         for axis in (0, 1):
-            index = np.arange(*self.held[:, axis])
+            line = np.arange(*self.held[:, axis])
             low, high = grid.walls[axis]
-            labels.append(9 * media.classes[axis][index] + 3 * np.sign(index - low) + np.sign(index - high) + 4)
+            labels.append(9 * media.classes[axis][line] + 3 * np.sign(line - low) + np.sign(line - high) + 4)
         label = labels[0][:, None] * (labels[1].max() + 1) + labels[1]
         component, index = grid.unkey(media.keys)
         inside = ((index >= self.held[0]) & (index < self.held[1])).all(axis=1)

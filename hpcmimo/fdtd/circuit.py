@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcmimo.constants import ETA_0, Index, Real
 from hpcmimo.fdtd.band import Band
+from hpcmimo.fdtd.cuts import Cut
 from hpcmimo.fdtd.media import Media
 from hpcmimo.fdtd.thinwire import Line
 
@@ -20,9 +21,7 @@ from hpcmimo.fdtd.thinwire import Line
 class Element:
     """A lumped element, shared out over the segments or edges of its gap."""
 
-    on_wire: bool
-    layers: Sequence[Index]  # in series; each holds one segment, or the keys of edges in parallel
-    sign: int  # of the gap's positive current along them
+    cut: Cut
     parallel: bool
     # (a, b, c) of a + b·s + c/s: the impedance in η0 of parts in series, or the admittance of parts in parallel
     terms: tuple[float, float, float]
@@ -54,7 +53,7 @@ class Circuit:
 
 def signal_delays(ports: Sequence[Element]) -> Real:
     """The time, in steps after n, of each signal that step n records."""
-    return np.array([(0.0 if port.on_wire else 1.0, 0.5) for port in ports]).ravel()
+    return np.array([(0.0 if port.cut.on_wire else 1.0, 0.5) for port in ports]).ravel()
 
 
 def build_circuit(
@@ -92,34 +91,34 @@ def build_circuit(
         add(place, True, key, 1.0, current[by_edge.indices[row]], -gains[n] * by_edge.data[row])
 
     for n, element in enumerate([*ports, *loads]):
-        series = len(element.layers)
-        for layer in element.layers:
-            if element.on_wire:
-                sites = zip(current[layer], places[layer], segment_gain[layer], strict=True)
+        cut, series = element.cut, len(element.cut.layers)
+        for layer, shares in zip(cut.layers, cut.shares, strict=True):
+            if cut.on_wire:
+                sites = zip(current[layer], places[layer], segment_gain[layer], shares, strict=True)
             else:
-                sites = zip(layer, grid.unkey(layer)[1], media.update(layer, band, courant)[1], strict=True)
-            for target, place, gain in sites:
-                drive = element.sign / series if n == fed else 0.0
-                reply, value = _lump(circuit, element, len(layer) / series, target, place, gain, drive, courant)
+                sites = zip(layer, grid.unkey(layer)[1], media.update(layer, band, courant)[1], shares, strict=True)
+            for target, place, gain, share in sites:
+                drive = cut.sign / series if n == fed else 0.0
+                reply, value = _lump(circuit, element, 1 / (share * series), target, place, gain, drive, courant)
                 if n < len(ports):
-                    across, through = (reply, value) if element.on_wire else (value, reply)
-                    circuit.taps.append((across, 2 * n, -element.sign / len(layer)))
-                    circuit.taps.append((through, 2 * n + 1, element.sign / series / ETA_0))
+                    across, through = (reply, value) if cut.on_wire else (value, reply)
+                    circuit.taps.append((across, 2 * n, -cut.sign * share))
+                    circuit.taps.append((through, 2 * n + 1, cut.sign / series / ETA_0))
     return circuit
 
 
 def _lump(
-    circuit: Circuit, element: Element, share: float, x: int, place: Index, gain: float, emf: float, courant: float
+    circuit: Circuit, element: Element, times: float, x: int, place: Index, gain: float, emf: float, courant: float
 ) -> tuple[int, int]:
-    """Correct a value x, just updated, by the reply y of `share` times the element's impedance: x ← x − gain · y.
+    """Correct a value x, just updated, by the reply y of `times` the element's impedance: x ← x − gain · y.
 
     On a wire x is the current and y the voltage; on an edge it is the other way round. The element sees the mean u of
     the old and the new x, and is integrated by the trapezoidal rule. Gives the updates of y and of x.
     """
-    a, b, c = np.multiply(element.terms, 1 / share if element.parallel else share)
+    a, b, c = np.multiply(element.terms, 1 / times if element.parallel else times)
     total = a + 2 * b / courant + c * courant / 2
     y, old, integral, memory = (circuit.new() for _ in range(4))
-    if element.on_wire != element.parallel:  # y = a u + b u′ + c ∫u
+    if element.cut.on_wire != element.parallel:  # y = a u + b u′ + c ∫u
         slope, rest = total, {old: -2 * b / courant, integral: c}
         later = [(integral, {integral: 1.0, old: courant / 2, x: courant / 2})] if c else []
     else:  # u = a y + b y′ + c ∫y
@@ -129,8 +128,8 @@ def _lump(
     rest[old] = rest.get(old, 0.0) + slope / 2
     scale = 1 / (1 + slope * gain / 2)
     terms = {source: scale * weight for source, weight in {**rest, x: slope / 2}.items()}
-    first, after = len(circuit.updates), not element.on_wire
-    circuit.updates.append(Update(place, after, y, terms, scale * emf * (-1 if element.on_wire else slope)))
+    first, after = len(circuit.updates), not element.cut.on_wire
+    circuit.updates.append(Update(place, after, y, terms, scale * emf * (-1 if element.cut.on_wire else slope)))
     for target, terms in [(x, {x: 1.0, y: -gain}), *later, (old, {x: 1.0})]:
         circuit.updates.append(Update(place, after, target, terms))
     return first, first + 1

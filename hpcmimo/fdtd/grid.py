@@ -81,7 +81,7 @@ class Grid:
 def lay_grid(structure: Structure, planes: Sequence[tuple[str, int, float]], band: Band, settings: Settings) -> Grid:
     """The grid round a structure that has a grid plane at each (name, axis, coordinate) of `planes`."""
     cell = settings.cell
-    groups = [structure.plates + structure.surfaces, structure.wires, structure.blocks]
+    groups = [structure.plates + structure.surfaces, structure.blocks, structure.wires]
     corners = [np.concatenate([part.points for part in group]) for group in groups if group]
     bounds = np.stack([np.concatenate(corners).min(axis=0), np.concatenate(corners).max(axis=0)], axis=1)
     if np.prod(np.ptp(bounds, axis=1) / cell + 30) > 1e12:
@@ -113,10 +113,11 @@ def _shared_plane(planes: list[tuple[str, float]], axis: int, cell: float) -> fl
     first, anchor = planes[0]
     for name, place in planes:
         apart = abs(place - anchor)
+        fitting = apart / max(1, math.ceil(apart / cell))
         if abs(apart / cell - round(apart / cell)) > SNAP:
             raise InputError(
                 f"{name} has a face {millimetres(apart)} along {'xyz'[axis]} from one of {first}, so the grid cannot "
-                f"hold both: use a cell that divides that distance, such as {millimetres(apart / math.ceil(apart / cell))}"
+                f"hold both: use a cell that divides that distance, such as {millimetres(fitting)}"
             )
     return anchor
 

@@ -113,7 +113,8 @@ def radiator_of(patch: Patch, spectra: Sequence[Complex], omega: float, grid: Gr
             thin, short, long = np.argsort(panel.shape)
             sums = phases[long] @ values.reshape(panel.shape).transpose(thin, long, short)[0]
             moments[panel.current] += panel.sign * phases[thin][:, 0] * np.sum(sums * phases[short], axis=1)
-        return (moments[:3].T - np.cross(directions, moments[3:].T))[None] * grid.cell / ETA_0
+        electric = moments[:3].T - np.cross(directions, moments[3:].T)
+        return np.asarray(electric[None] * grid.cell / ETA_0, complex)
 
     return Radiator.fit(moment, grid.origin + patch.centre * grid.cell, patch.radius * grid.cell, omega / grid.cell)
 
@@ -122,4 +123,4 @@ def _phases(rates: Real, places: Real) -> Complex:
     """exp(j · rate · place), (rates, places), for places one apart: products are far cheaper than exponentials."""
     factors = np.empty((len(places), len(rates)), complex)
     factors[0], factors[1:] = np.exp(1j * rates * places[0]), np.exp(1j * rates)
-    return np.cumprod(factors, axis=0).T
+    return np.multiply.accumulate(factors).T

@@ -39,7 +39,7 @@ class Layers(NamedTuple):
     """The CPML across one axis. Its ψ lie as the fields do, with 4 for 6, and only slots along that axis."""
 
     start: int
-    count: int  # slots
+    size: int  # in slots
     slots: np.ndarray  # int64 for each row or vector along the axis, or −1 outside the layers
     profile: np.ndarray  # (slots, 2, 3, WIDTH) float32
 
@@ -149,7 +149,7 @@ def _run_updates(state: Any, updates: Any, group: int, pulse: float, traces: Any
 
 @inline
 def _unpack(layers: Layers) -> Any:
-    return layers.start, layers.count, pointer(layers.slots), pointer(layers.profile)
+    return layers.start, layers.size, pointer(layers.slots), pointer(layers.profile)
 
 
 @kernel

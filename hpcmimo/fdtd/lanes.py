@@ -103,7 +103,7 @@ def _define(symbol: Any, instruction: str) -> None:
     @overload(symbol)
     def on_lanes(a: Any, b: Any) -> Any:
         def implementation(a: Any, b: Any) -> Any:
-            return apply(a, b)
+            return apply(a, b)  # type: ignore[call-arg]
 
         return implementation if a == b == _LANES else None
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from hpcmimo.constants import ETA_0, SPEED_OF_LIGHT, Complex, Index, Real
 from hpcmimo.errors import InputError, ModelWarning
 from hpcmimo.fdtd.band import Band
 from hpcmimo.fdtd.circuit import Element
+from hpcmimo.fdtd.cuts import Cut, cut_sheet, with_gaps
+from hpcmimo.fdtd.gaps import missing_capacitance
 from hpcmimo.fdtd.grid import SNAP, Grid, lay_grid
 from hpcmimo.fdtd.huygens import enclose
 from hpcmimo.fdtd.media import Media, block_bounds, fill_blocks, permittivity
 from hpcmimo.fdtd.settings import Settings, millimetres
-from hpcmimo.fdtd.sheets import Sheet, cut_sheet, facets_of, gap_factor, lay_sheets, with_sheets
+from hpcmimo.fdtd.sheets import Sheet, facets_of, lay_sheets, with_sheets
 from hpcmimo.fdtd.thinwire import Line, couple, internal_impedance
 from hpcmimo.fdtd.wires import Network, lay_wires
 
@@ -31,12 +33,14 @@ _SHORT_CIRCUIT = 1e-6  # ohm
 @dataclass(frozen=True, eq=False)
 class Model:
     band: Band
-    omegas: Real  # (frequencies,) radians per cell crossing
+    frequencies: Real  # Hz
+    omegas: Real  # the same in radians per cell crossing
     media: Media
     line: Line
     ports: list[Element]
     loads: list[Element]
     in_series: Complex  # (frequencies, ports) ohm: loads that share a port's gap, and are added afterwards
+    in_parallel: Complex  # (frequencies, ports) S: what each port's gap lacks on the grid, also added afterwards
     boxes: Index  # (n, 2, 3) the lowest and highest node of each closed Huygens surface
     doubts: list[str]  # where the model is used out of its range
 
@@ -73,10 +77,11 @@ def build_model(structure: Structure, frequencies: Sequence[float] | Real, setti
     frequencies, cell = np.asarray(frequencies, float), settings.cell
     if frequencies.ndim != 1 or not frequencies.size or not np.all((frequencies > 0) & np.isfinite(frequencies)):
         raise InputError("FDTD needs a list of positive frequencies")
-    parts = (*structure.wires, *structure.plates, *structure.surfaces, *structure.blocks)
+    groups = (structure.wires, structure.plates, structure.surfaces, structure.blocks)
+    parts = [part.points for group in groups for part in group]
     if not structure.ports or not parts:
         raise InputError("the antenna needs a conductor with at least one port on it")
-    if not all(part.points.size and np.isfinite(part.points).all() for part in parts):
+    if not all(points.size and np.isfinite(points).all() for points in parts):
         raise InputError("the antenna has a part with no points, or with a coordinate that is not finite")
     if patterns and settings.walled:
         raise InputError(
@@ -108,18 +113,27 @@ def build_model(structure: Structure, frequencies: Sequence[float] | Real, setti
     for name, gap in gaps.items():
         if not np.isfinite(gap.position).all() or not 0 <= (gap.width or 0) < math.inf:
             raise InputError(f"{name} needs a finite position and a positive width")
-        if gap.width and gap.width < cell / 2:
-            doubts.append(f"{name} is narrower than half a cell, and is solved one cell, {millimetres(cell)}, wide")
+        if gap.direction is not None and not 0 < np.linalg.norm(gap.direction) < math.inf:
+            raise InputError(f"{name} needs a direction that is finite and not zero")
     network = lay_wires(structure.wires, gaps, sheets, media)
-    elements = [Element(*_cut(name, gap, network, sheets, media), *laws[name]) for name, gap in gaps.items()]
-    media = _open_gaps(media, dict(zip(gaps, elements, strict=True)))
+    cuts = {name: _cut(name, gap, network, sheets, media) for name, gap in gaps.items()}
+    elements = [Element(cut, *laws[name]) for name, cut in cuts.items()]
+    media = with_gaps(media, cuts)
     line = couple(network, media, band)
+    in_parallel = np.zeros_like(in_series)
+    for n, (name, gap) in enumerate(gaps.items()):
+        if n < len(structure.ports) and name in network.cuts:
+            cut = network.cuts[name][0]
+            capacitance = missing_capacitance(network, cut, gap.width and gap.width / cell)
+            in_parallel[:, n] = 1j * omegas * capacitance * line.permittivity[cut].real.mean() / ETA_0
+        elif gap.width and gap.width < cell / 2:
+            doubts.append(f"{name} is narrower than half a cell, and is solved one cell, {millimetres(cell)}, wide")
 
     solids = [np.stack([np.floor(low), np.ceil(high)]) for low, high in map(grid.local, bounds)]
     boxes = np.reshape([*line.boxes, *(sheet.box for sheet in sheets), *solids], (-1, 2, 3)).astype(int)
-    count = len(structure.ports)
+    ports, loads = elements[: len(structure.ports)], elements[len(structure.ports) :]
     surfaces = enclose(boxes) if patterns else boxes[:0]
-    return Model(band, omegas, media, line, elements[:count], elements[count:], in_series, surfaces, doubts)
+    return Model(band, frequencies, omegas, media, line, ports, loads, in_series, in_parallel, surfaces, doubts)
 
 
 def _check_materials(structure: Structure, band: Band, cell: float) -> list[str]:
@@ -199,25 +213,11 @@ def _law(load: Load, name: str, frequencies: Real, cell: float) -> tuple[bool, t
     return False, (max(resistance or 0.0, _SHORT_CIRCUIT) / ETA_0, inductance or 0.0, reciprocal(capacitance))
 
 
-def _cut(name: str, gap: Gap, network: Network, sheets: list[Sheet], media: Media) -> tuple[bool, list[Index], int]:
+def _cut(name: str, gap: Gap, network: Network, sheets: list[Sheet], media: Media) -> Cut:
     if name in network.cuts:
         segments, sign = network.cuts[name]
-        return True, list(segments[:, None]), sign
+        return Cut(True, list(segments[:, None]), [np.ones(1)] * len(segments), sign)
     if found := cut_sheet(gap, name, sheets, media):
-        return False, *found
+        return found
     place = media.grid.describe(media.grid.local(gap.position))
     raise InputError(f"{name} at {place} lies on no wire or sheet that runs in its direction: move it onto one")
-
-
-def _open_gaps(media: Media, elements: dict[str, Element]) -> Media:
-    """The media without the metal in the sheets' gaps."""
-    owners: dict[int, str] = {}
-    for name, element in elements.items():
-        for key in [] if element.on_wire else np.concatenate(element.layers).tolist():
-            if owners.setdefault(key, name) != name:
-                raise InputError(f"{name} and {owners[key]} share a cell: move them apart, or use a smaller cell")
-    scales = media.scales.copy()
-    for element in elements.values():
-        if not element.on_wire:
-            scales[np.searchsorted(media.keys, np.concatenate(element.layers))] = 1 / gap_factor(len(element.layers))
-    return replace(media, scales=scales)

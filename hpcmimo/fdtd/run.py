@@ -35,7 +35,7 @@ class Run:
     def __init__(
         self, model: Model, settings: Settings, port: int, team: Team, split: tuple[int, int, int] | None = None
     ) -> None:
-        self.model, self.settings, self.team = model, settings, team
+        self.model, self.settings, self.port, self.team = model, settings, port, team
         band = model.band
         self.courant = min(team.gather(courant_number(model.media, model.line)))
         stride = max(1, min(int(band.sampling_interval / self.courant), 16 * STEPS_A_PASS))
@@ -101,11 +101,10 @@ class Run:
         """The ports' voltages and currents (frequencies, ports) and the radiators, all for the same pulse."""
         delays = np.outer(self.model.omegas * self.courant, signal_delays(self.model.ports))
         spectra = self.spectra * np.exp(-1j * delays)
-        currents = spectra[:, 1::2]
+        currents = spectra[:, 1::2] + self.model.in_parallel * spectra[:, ::2]
         voltages = spectra[:, ::2] + self.model.in_series * currents
-        return {"voltages": voltages, "currents": currents, "steps": np.array(self.step)} | self.monitor.radiators(
-            self.team
-        )
+        labels = {"port": np.array(self.port), "frequencies": self.model.frequencies, "steps": np.array(self.step)}
+        return {"voltages": voltages, "currents": currents} | labels | self.monitor.radiators(self.team)
 
 
 def run_port(
@@ -134,7 +133,7 @@ def run_port(
     while True:
         run.advance()
         if run.has_decayed():
-            return run.result() | {"port": np.array(port), "frequencies": np.array(frequencies, float)}
+            return run.result()
         now = time.monotonic()
         wishes = (should_stop is not None and should_stop(), now - saved >= CHECKPOINT_SECONDS)
         stop, save = team.total(np.array(wishes, int))
@@ -145,9 +144,10 @@ def run_port(
             raise Stopped(f"the FDTD run of port {port} stopped at step {run.step:,}")
         if progress is not None and team.rank == 0 and now - shown >= PROGRESS_SECONDS:
             shown, rate = now, cells * (run.step - first) / (now - started)
+            level, goal = 20 * np.log10([max(float(run.level), 1e-9), settings.decay])
             progress(
-                f"FDTD port {port}: step {run.step:,}, fields at {20 * math.log10(max(run.level, 1e-9)):.0f} dB of "
-                f"{20 * math.log10(settings.decay):.0f} dB, {rate / 1e6:.0f} Mcells/s"
+                f"FDTD port {port}: step {run.step:,}, fields at {level:.0f} dB of {goal:.0f} dB, "
+                f"{rate / 1e6:.0f} Mcells/s"
             )
 
 

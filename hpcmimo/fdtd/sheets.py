@@ -2,9 +2,10 @@
 
 A sheet of bare Yee edges acts as if it reached √2/4 of a cell beyond its last node. So the edge that leaves the rim
 has its ε scaled, and the H beside it its 1/μ, by the factor that moves the rim to where it really is. A square
-corner holds more charge on the grid than that accounts for, and the two edges that leave the plane there are scaled too.
+corner holds more charge on the grid than that accounts for, so the edges that leave the plane there are scaled too.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,9 +13,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from hpcmimo.antennas.geometry import Gap, Structure
+from hpcmimo.antennas.geometry import Structure
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
 from hpcmimo.fdtd.grid import SNAP, Grid
@@ -63,9 +65,9 @@ class Sheet:
         low, high = np.reshape(self.outline.bounds, (2, 2))
         return self.index(0, *np.stack([np.floor(low + SNAP), np.ceil(high - SNAP)], axis=1))
 
-    def index(self, direction: int, along: object, across: object) -> Index:
+    def index(self, direction: int, along: ArrayLike, across: ArrayLike) -> Index:
         """The (..., 3) indices of places along and across one of the sheet's two axes."""
-        index = np.full((*np.broadcast(along, across).shape, 3), self.plane)  # type: ignore[arg-type]
+        index = np.full((*np.broadcast(along, across).shape, 3), self.plane)
         index[..., self.axes[direction]], index[..., self.axes[1 - direction]] = along, across
         return index
 
@@ -142,19 +144,6 @@ def rim_factor(overhang: Real) -> Real:
     return 1 + shift / (1 - shift) / (math.sqrt(2) - 1)
 
 
-def gap_factor(layers: int) -> float:
-    """The factor on ε in a gap of `layers` cells that gives it the capacitance of a real gap with a uniform field.
-
-    A potential exp(jkx) on a plane has the energy 2k in space, and 2s√(1 + s²/4) with s = 2 sin(k/2) on the lattice.
-    """
-    k = (np.arange(4000) + 0.5) * math.pi / 4000
-    s, ramp = 2 * np.sin(k / 2), (2 * np.sin(layers * k / 2) / layers) ** 2
-    far = math.pi + 20 * k
-    beyond = 20 * np.mean(2 * (2 * np.sin(layers * far / 2) / layers) ** 2 / far**3)
-    excess = np.mean(2 * ramp * (np.sqrt(1 + s**2 / 4) / s**3 - 1 / k**3)) - beyond
-    return float(1 - layers * excess)
-
-
 def with_sheets(media: Media, sheets: Sequence[Sheet]) -> Media:
     """The media with the sheets' metal edges and rim factors."""
     if not sheets:
@@ -177,43 +166,63 @@ def with_sheets(media: Media, sheets: Sequence[Sheet]) -> Media:
     links, normal = ends // 3, ends % 3
     along, index = grid.unkey(links)
     across = unit[3 - along - normal]
-    faces = [grid.key(3 + normal, index - side * across) for side in (0, 1)]
-    changes = [(metal, 0.0), (links, 1 / factor), *((keys, factor**0.5) for keys in faces)]
-    changes += [change for sheet in sheets for change in _corners(sheet, links, grid)]
+    faces = np.array([grid.key(3 + normal, index - side * across) for side in (0, 1)])
+    in_slots, at_rims = faces[:, count > 1], np.setdiff1d(faces[:, count == 1], faces[:, count > 1])
+    changes: list[tuple[Index, Real | float]] = [(metal, 0.0), (links, 1 / factor)]
+    changes += [(keys, slot[count > 1] ** 0.5) for keys in in_slots]
+    changes.append((at_rims, rim_factor(_covered(at_rims, sheets, grid))))
+    overhangs = dict(zip(links[count == 1].tolist(), overhang[count == 1], strict=True))
+    changes += [change for sheet in sheets for change in _corners(sheet, overhangs, grid)]
     keys, which = np.unique(np.concatenate([keys for keys, _ in changes]), return_inverse=True)
     scales = np.ones(keys.size)
     np.multiply.at(scales, which, np.concatenate([np.broadcast_to(scale, keys.shape) for keys, scale in changes]))
     return replace(media, keys=keys, scales=scales)
 
 
-def _corners(sheet: Sheet, links: Index, grid: Grid) -> Iterator[tuple[Index, float]]:
-    """The components that change at each free, convex, square corner, and the factor on their 1/ε or 1/μ."""
+def _covered(faces: Index, sheets: Sequence[Sheet], grid: Grid) -> Real:
+    """The share of each face that is metal. It stands for the overhang, which lets current follow a slanted rim."""
+    component, index = grid.unkey(faces)
+    area = np.zeros(faces.size)
+    for sheet in sheets:
+        low, high = sheet.box
+        near = (component == 3 + sheet.normal) & ((index >= low) & (index <= high)).all(axis=1)
+        u, v = index[near][:, sheet.axes].T
+        area[near] += shapely.area(shapely.intersection(shapely.box(u, v, u + 1, v + 1), sheet.outline))
+    return area
+
+
+def _corners(sheet: Sheet, overhangs: dict[int, float], grid: Grid) -> Iterator[tuple[Index, float]]:
+    """The components that change at each free corner that is about square, and the factor on their 1/ε or 1/μ."""
     unit = np.eye(3, dtype=int)
     outline = shapely.orient_polygons(sheet.outline.simplify(10 * _HAIR))
     for ring in (outline.exterior, *outline.interiors):
         points = np.array(ring.coords[:-1])
         for point, before, after in zip(points, np.roll(points, 1, axis=0), np.roll(points, -1, axis=0), strict=True):
             arms = np.array([after - point, before - point])
-            if abs(arms).min(axis=1).max() > SNAP or np.linalg.det(arms) <= SNAP:
+            arms /= np.linalg.norm(arms, axis=1, keepdims=True)
+            if np.linalg.det(arms) < 0.7 or abs(arms).argmax(axis=1).sum() != 1:
                 continue
-            inward = arms.sum(axis=0) > 0
-            node = np.where(inward, np.ceil(point), np.floor(point))
-            leaving = [grid.key(sheet.axes[d], sheet.index(d, node[d] - inward[d], node[1 - d])) for d in (0, 1)]
-            if np.isin(leaving, links).all():
-                factor = ndimage.map_coordinates(_CORNER_FACTORS, 4 * abs(point - node)[:, None], order=1)[0]
-                index = sheet.index(0, *node) - np.outer([0, 1], unit[sheet.normal])
-                yield grid.key(sheet.normal, index), 1 / factor
-                # Next to no current reaches a corner, so the H round it may be slowed to save the time step.
-                for axis, other in (sheet.axes, sheet.axes[::-1]):
-                    for side in (0, 1):
+            inward = arms[abs(arms).argmax(axis=0), [0, 1]] > 0
+            for step in ((0, 0), (1, 0), (0, 1), (1, 1)):
+                node = np.where(inward, np.ceil(point) + step, np.floor(point) - step)
+                leaving = [grid.key(sheet.axes[d], sheet.index(d, node[d] - inward[d], node[1 - d])) for d in (0, 1)]
+                if all(int(key) in overhangs for key in leaving):
+                    where = [[4 * overhangs[int(key)]] for key in leaving]
+                    factor = ndimage.map_coordinates(_CORNER_FACTORS, where, order=1, mode="nearest")[0]
+                    index = sheet.index(0, *node) - np.outer([0, 1], unit[sheet.normal])
+                    yield grid.key(sheet.normal, index), 1 / factor
+                    # Next to no current reaches a corner, so the H round it may be slowed to save the time step.
+                    for (axis, other), side in itertools.product((sheet.axes, sheet.axes[::-1]), (0, 1)):
                         yield grid.key(3 + axis, index - side * unit[other]), min(factor, 1)
+                    break
 
 
 def _scan(sheet: Sheet, grid: Grid) -> tuple[Index, Real]:
     """The keys of a sheet's metal edges, and rows (edge key, node key, normal, overhang) of the edges that leave it."""
     low, high = sheet.box[:, sheet.axes]
     drawn = np.zeros(2 * (high - low) + 1, bool)
-    edges, links = [np.zeros(0, np.int64)], []
+    edges: list[Index] = []
+    links = []
     for direction, axis in enumerate(sheet.axes):
         for line in range(low[1 - direction], high[1 - direction] + 1):
             for start, end in sheet.spans(direction, line):
@@ -229,48 +238,3 @@ def _scan(sheet: Sheet, grid: Grid) -> tuple[Index, Real]:
     if ndimage.label(drawn)[1] != 1:
         raise InputError(f"{sheet.name} has a neck so narrow that it would fall apart on the grid: use a smaller cell")
     return np.concatenate(edges), np.array(links, float)
-
-
-def cut_sheet(gap: Gap, name: str, sheets: Sequence[Sheet], media: Media) -> tuple[list[Index], int] | None:
-    """The edges of a gap, as layers in series of edges in parallel, and the sign of its current. None off the sheets."""
-    grid = media.grid
-    place = grid.local(gap.position)
-    touched = [sheet for sheet in sheets if sheet.distance(place[None])[0] <= SNAP]
-    if not touched:
-        return None
-    if gap.direction is None:
-        raise InputError(f"{name} lies on a sheet, so it needs the direction of its current")
-    axis = int(abs(gap.direction).argmax())
-    touched = [sheet for sheet in touched if sheet.normal != axis]
-    if not touched or abs(gap.direction[axis]) < 0.9999 * np.linalg.norm(gap.direction):
-        raise InputError(f"{name}: FDTD needs the direction of a gap in a sheet to be along an axis in that sheet")
-    if gap.width is not None:
-        count = max(1, round(gap.width / grid.cell))
-    else:
-        count = 2 if abs(place[axis] - round(place[axis])) < 0.25 else 1
-    first = math.floor(place[axis] - count / 2 + 0.5)
-    cuts = []
-    for sheet in touched:
-        direction = sheet.axes.index(axis)
-        across = place[sheet.axes[1 - direction]]
-        layers = []
-        for layer in range(first - (count == 1), first + count):
-            for start, end in sheet.spans(1 - direction, layer + 0.5):
-                if start - SNAP <= across <= end + SNAP:
-                    keys = grid.key(axis, sheet.index(direction, layer, np.arange(math.ceil(start), end)))
-                    layers += [keys] if (keys := keys[media.inverse(keys) == 0]).size else []
-        if count == 1 and len(layers) == 2 and place[axis] != first:
-            layers = layers[1:]
-        if layers:
-            # Where a strip meets a wide plate, the gap belongs to the strip.
-            narrowest = min(map(len, layers))
-            cuts.append([keys for keys in layers if len(keys) <= 2 * narrowest][-count:])
-    if not cuts:
-        raise InputError(f"{name} cuts no edge of the grid: move it away from the sheet's tip, or use a smaller cell")
-    layers = min(cuts, key=lambda layers: len(layers[0]))
-    keys = np.concatenate(layers)
-    index = grid.unkey(keys)[1] + 0.5 * np.eye(3)[axis]
-    owners = sum(sheet.distance(index) <= SNAP for sheet in sheets)
-    if np.any(owners > 1) or (media.bulk(keys) * media.wall_gain(keys) == 0).any():
-        raise InputError(f"{name} is shorted by a conductor that joins its sheet there: move it to a free strip")
-    return layers, int(np.sign(gap.direction[axis]))

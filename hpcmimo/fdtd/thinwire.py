@@ -41,6 +41,7 @@ class Line:
     weights: csr_array  # (segments, edges)
     inductance: Real  # (segments,)
     resistance: Real
+    permittivity: Complex  # relative, round each segment
     elastance: Real  # (nodes,) zero where grounded
     leakage: Real  # (nodes,) the rate at which charge drains into a lossy dielectric
 
@@ -70,7 +71,17 @@ def couple(network: Network, media: Media, band: Band) -> Line:
     grid, real, count = media.grid, network.segments, len(network.segments)
     if not real:
         none, empty = np.zeros(0, np.int64), np.zeros(0)
-        return Line(none.reshape(0, 2), none.reshape(0, 2, 3), none, csr_array((0, 0)), empty, empty, empty, empty)
+        return Line(
+            none.reshape(0, 2),
+            none.reshape(0, 2, 3),
+            none,
+            csr_array((0, 0)),
+            empty,
+            empty,
+            empty.astype(complex),
+            empty,
+            empty,
+        )
     ends = np.array([segment.ends for segment in real])
     radii = np.zeros(len(network.nodes))
     np.maximum.at(radii, ends, np.array([[segment.radius] for segment in real]))
@@ -120,7 +131,7 @@ def couple(network: Network, media: Media, band: Band) -> Line:
             blurred = _lattice_sum(charges, node, ends[near].ravel(), lengths[near].repeat(2) / 2, on_spots)
             elastance[node] = (exact - blurred) / own
     weak = (inductance < 0.01 * lengths[:count]) | ((elastance <= 0) & ~network.grounded)[ends].any(axis=1)
-    for s in np.flatnonzero(weak):
+    for s in np.flatnonzero(weak).tolist():
         raise InputError(f"{real[s].name} is too thick for its bend or joint at {grid.describe(real[s].points[0])}")
 
     weights = weights[:count]
@@ -134,7 +145,15 @@ def couple(network: Network, media: Media, band: Band) -> Line:
     impedance = 1j * band.centre * mu * inductance + skin
     leakage = -band.centre * around.imag / around.real
     return Line(
-        ends, boxes, edges, weights, impedance.imag / band.centre, impedance.real, elastance / around.real, leakage
+        ends,
+        boxes,
+        edges,
+        weights,
+        impedance.imag / band.centre,
+        impedance.real,
+        epsilon,
+        elastance / around.real,
+        leakage,
     )
 
 

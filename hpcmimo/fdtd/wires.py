@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -90,20 +91,20 @@ def lay_wires(wires: Sequence[Wire], gaps: Mapping[str, Gap], sheets: Sequence[S
         raise InputError("the wires are over 100,000 cells long, too much for memory: use a larger cell")
     strands, nodes, grounded = _join(whole, touch_metal)
     strands = _merge(strands, grounded)
-    degree = np.bincount([end for strand in strands for end in strand.ends], minlength=len(nodes)) if strands else []
+    degree = Counter(end for strand in strands for end in strand.ends)
     spans: list[list[tuple[float, float, str, int]]] = [[] for _ in strands]
     for name, gap in gaps.items():
         if found := _find_gap(gap, grid, whole, strands):
             n, arc, sign = found
-            for end, distance in zip(strands[n].ends, (arc, strands[n].length - arc), strict=True):
-                if distance <= SNAP and degree[end] == 1 and not grounded[end]:
+            for node, distance in zip(strands[n].ends, (arc, strands[n].length - arc), strict=True):
+                if distance <= SNAP and degree[node] == 1 and not grounded[node]:
                     raise InputError(f"{name} lies on the free end of {strands[n].name}, where no current flows")
             width = min(max(1.0, (gap.width or 0) / grid.cell), strands[n].length)
             start = float(np.clip(arc - width / 2, 0, strands[n].length - width))
             spans[n].append((start, start + width, name, sign))
 
     segments: list[Strand] = []
-    cuts = {}
+    cuts: dict[str, tuple[Index, int]] = {}
     for strand, its_gaps in zip(strands, spans, strict=True):
         node = strand.ends[0]
         for start, end, name, sign in _stretches(strand, sorted(its_gaps), grid):
@@ -155,7 +156,7 @@ def _join(
     contacts = []
     low, high = (np.reshape([f(w.points, axis=0) for w in wires], (-1, 3)) for f in (np.min, np.max))
     for n, wire in enumerate(wires):
-        for m in np.flatnonzero(((low <= high[n] + 1) & (high >= low[n] - 1)).all(axis=1)):
+        for m in np.flatnonzero(((low <= high[n] + 1) & (high >= low[n] - 1)).all(axis=1)).tolist():
             reach = max(wire.radius, wires[m].radius, SNAP)
             distance, arcs = wires[m].feet(wire.points)
             if m == n:
@@ -199,7 +200,7 @@ def _find_gap(gap: Gap, grid: Grid, wires: list[Strand], strands: list[Strand]) 
     options = [(n, *found) for n, strand in enumerate(strands) if (found := strand.locate(place))]
     if not options:
         return None
-    n, arc, _ = max(options, key=lambda option: round(abs(option[2] @ direction), 6))
+    n, arc, _ = max(options, key=lambda option: round(abs(float(option[2] @ direction)), 6))
     # A chord serves as the tangent on a bend too.
     along = (strands[n].at(arc + SNAP) - strands[n].at(arc - SNAP)) @ direction
     return (n, arc, int(np.sign(along))) if abs(along) > 0.1 * SNAP else None
