@@ -80,7 +80,11 @@ def _one_at_a_time(compile_: Callable[[Any], Any], folder: Path, name: str) -> C
 def _cache_folder(package: Path) -> Path | None:
     digest = hashlib.sha256(f"{package} {numba.__version__} {get_host_cpu_name()}".encode())
     here = Path(__file__).parent
-    for source in [here / "jit.py", here / "vecmath.py", here / "constants.py", *sorted(package.glob("*.py"))]:
+    # A kernel may call those of its own package, of the packages above it, and the shared arithmetic.
+    sources = [here / f"{name}.py" for name in ("jit", "lanes", "vecmath", "constants")]
+    for folder in (package, *(parent for parent in package.parents if here in parent.parents)):
+        sources += sorted(folder.glob("*.py"))
+    for source in sources:
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     roots = [

@@ -3,11 +3,12 @@
 import numpy as np
 
 from hpcmimo.jit import inline
+from hpcmimo.lanes import Lanes
 
 
 @inline
-def cos_sin(angle: float) -> tuple[float, float]:
-    """Cosine and sine, to 1e-14 plus the rounding of the angle itself.
+def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """Cosine and sine of a number or of lanes, to 1e-14 plus the rounding of the angle itself.
 
     The angle is reduced to ±π, Taylor's series are summed at half of it, and the result is squared.
     """

@@ -9,10 +9,13 @@ import numpy as np
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import SolveError
 from hpcmimo.jit import inline
+from hpcmimo.lanes import Lanes, aligned_rows, constant, lane, loader, shuffler
+from hpcmimo.rays.bundle import DYAD
 from hpcmimo.rays.paths import ROOT_COSINE, TM_U, TM_V, Paths
 from hpcmimo.scene.materials import Interaction
 
 _TOLERANCE = 1e-7
+_GRAZING = 1e-5  # cos θ below which the tolerance is not enforced: even a wall of nearly air turns into a mirror there
 _NODES = (1 - np.cos((np.arange(4) + 0.5) * np.pi / 4)) / 2
 
 
@@ -27,9 +30,11 @@ class Coefficients(NamedTuple):
 
 
 def tabulate(interactions: Sequence[Interaction], frequency: float) -> Coefficients:
-    """Tables that are within 1e-7 of the exact coefficients, relative to the largest."""
+    """Tables that are within 1e-7 of the exact coefficients; of a transmission, relative to its largest."""
     tables = [_table(interaction, frequency) for interaction in interactions]
-    return Coefficients(np.cumsum([0, *map(len, tables)]), np.concatenate([np.empty((0, 4, 4)), *tables]))
+    first = np.cumsum([0, *map(len, tables)])
+    pieces = aligned_rows(4 * first[-1], 4).reshape(-1, 4, 4)
+    return Coefficients(first, np.concatenate([pieces[:0], *tables], out=pieces))
 
 
 @functools.lru_cache(maxsize=512)
@@ -40,8 +45,8 @@ def _table(interaction: Interaction, frequency: float) -> Real:
         te, tm = interaction.coefficient(frequency, roots**2)
         values = np.stack([te, tm - te], axis=-1).view(float)
         pieces = np.linalg.inv(np.vander(_NODES, increasing=True)) @ values[:, :4]
-        error = abs(0.5 ** np.arange(4) @ pieces - values[:, 4]).max() / (abs(values).max() + 1e-100)
-        if error < _TOLERANCE:
+        errors = abs(0.5 ** np.arange(4) @ pieces - values[:, 4])[roots[:, 4] ** 2 > _GRAZING]
+        if errors.max() <= _TOLERANCE * (abs(values).max() if interaction.kind == "transmission" else 1) + 1e-100:
             return pieces
         count *= 2
     raise SolveError(
@@ -50,36 +55,34 @@ def _table(interaction: Interaction, frequency: float) -> Real:
     )
 
 
+# One row of a dyad, two complex numbers, is four lanes.
+_load = loader(4)
+_FIRST_ROW, _SECOND_ROW, _SIGNS = constant(1, 0, 0, 0), constant(0, 0, 1, 0), constant(-1, 1, -1, 1)
+_swapped = shuffler(1, 0, 3, 2)
+
+
 @inline
-def fill_dyads(paths: Paths, start: int, count: int, coefficients: Coefficients, dyads: Real) -> None:
-    """Write the 2 × 2 dyads of `count` paths into the rows uu, uv, vu, vv of `dyads`, real part before imaginary."""
+def put_dyad(paths: Paths, path: np.uint64, coefficients: Coefficients, bundle: Real, column: int) -> None:
+    """Multiply out a path's interactions into its column of a bundle."""
     first_piece, pieces, step = coefficients.first_piece, coefficients.pieces, paths.step
-    for i in range(count):
-        uu, uv, vu, vv = 1 + 0j, 0j, 0j, 1 + 0j
-        for s in range(np.uint64(paths.first_step[start + i]), np.uint64(paths.first_step[start + i + 1])):
-            interaction = np.uint64(paths.interaction[s])
-            first, size = first_piece[interaction], first_piece[interaction + np.uint64(1)] - first_piece[interaction]
-            place = step[s, ROOT_COSINE] * size
-            piece = min(int(place), size - 1)
-            t, row = place - piece, np.uint64(first + piece)
-            te = complex(_cubic(pieces, row, 0, t), _cubic(pieces, row, 1, t))
-            excess = complex(_cubic(pieces, row, 2, t), _cubic(pieces, row, 3, t))
-            uu, vu = _apply(te, excess, step[s, TM_U], step[s, TM_V], uu, vu)
-            uv, vv = _apply(te, excess, step[s, TM_U], step[s, TM_V], uv, vv)
-        dyads[0, i], dyads[1, i], dyads[2, i], dyads[3, i] = uu.real, uu.imag, uv.real, uv.imag
-        dyads[4, i], dyads[5, i], dyads[6, i], dyads[7, i] = vu.real, vu.imag, vv.real, vv.imag
+    u, v = _FIRST_ROW(), _SECOND_ROW()
+    # Unsigned indices spare Numba its test for counting from the end.
+    for s in range(np.uint64(paths.first_step[path]), np.uint64(paths.first_step[path + np.uint64(1)])):
+        interaction = np.uint64(paths.interaction[s])
+        first, size = first_piece[interaction], first_piece[interaction + np.uint64(1)] - first_piece[interaction]
+        place = step[s, ROOT_COSINE] * size
+        piece = min(int(place), size - 1)
+        t, row = place - piece, 4 * (first + piece)
+        factors = _load(pieces, row + 2) + t * _load(pieces, row + 3)
+        factors = _load(pieces, row) + t * (_load(pieces, row + 1) + t * factors)
+        # All of the field is multiplied by TE, and its part along the TM direction by TM − TE as well.
+        extra = _times(factors, 2, step[s, TM_U] * u + step[s, TM_V] * v)
+        u, v = _times(factors, 0, u) + step[s, TM_U] * extra, _times(factors, 0, v) + step[s, TM_V] * extra
+    for part in range(4):
+        bundle[DYAD + part, column], bundle[DYAD + 4 + part, column] = lane(u, part), lane(v, part)
 
 
 @inline
-def _cubic(pieces: Real, row: np.uint64, part: int, t: float) -> float:
-    return pieces[row, 0, part] + t * (pieces[row, 1, part] + t * (pieces[row, 2, part] + t * pieces[row, 3, part]))
-
-
-@inline
-def _apply(te: complex, excess: complex, tm_u: float, tm_v: float, u: complex, v: complex) -> tuple[complex, complex]:
-    """A field after one interaction: all of it times TE, and its part along the TM direction times the excess."""
-    extra = excess * complex(tm_u * u.real + tm_v * v.real, tm_u * u.imag + tm_v * v.imag)
-    return (
-        te * u + complex(tm_u * extra.real, tm_u * extra.imag),
-        te * v + complex(tm_v * extra.real, tm_v * extra.imag),
-    )
+def _times(factors: Lanes, first: int, row: Lanes) -> Lanes:
+    """A row times the complex number that starts at lane `first` of `factors`."""
+    return lane(factors, first) * row + lane(factors, first + 1) * _SIGNS() * _swapped(row)

@@ -6,14 +6,30 @@ where r is the exact unfolded distance between the two radiators.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcmimo.constants import ETA_0, Complex, Real
+from hpcmimo.constants import ETA_0, Complex, Index, Real
 from hpcmimo.jit import inline, lean_kernel
-from hpcmimo.rays.dyads import Coefficients, fill_dyads
+from hpcmimo.lanes import Lanes, aligned_rows, lane, store
+from hpcmimo.rays.bundle import (
+    ARRIVAL,
+    DEPARTURE,
+    DYAD,
+    LENGTH,
+    PRESENT,
+    ROWS,
+    WIDTH,
+    add_product,
+    load,
+    load_pair,
+    store_pair,
+    times,
+)
+from hpcmimo.rays.dyads import Coefficients, put_dyad
 from hpcmimo.rays.paths import Paths
-from hpcmimo.rays.patterns import BLOCK, Fields, Modes, fill_coherency, fill_fields
+from hpcmimo.rays.patterns import Fields, Modes, coherency, fill_fields
 from hpcmimo.vecmath import cos_sin
 
 
@@ -36,12 +52,24 @@ def sum_paths(
     between_modes = np.zeros((receivers, len(rx.per_wave), len(tx.per_wave)), complex)
     gain, summary = np.empty(paths.first_path[-1]), np.full((receivers, 5), np.nan)
     floor = 0.0 if cutoff_db is None else 10 ** (-cutoff_db / 10)
-    ends = tx, rx, Fields.empty(tx), Fields.empty(rx)
-    _sum(paths, coefficients, *ends, wavenumber, floor, np.empty((3, 9, BLOCK)), between_modes, gain, summary)
+    _sum(paths, coefficients, tx, rx, _scratch(tx, rx, len(gain)), wavenumber, floor, between_modes, gain, summary)
     scale = wavenumber * ETA_0 / (4 * math.pi)
     gain *= (2 * scale) ** 2 / (rx.per_wave.shape[1] * tx.per_wave.shape[1])
     impedance = 1j * scale * (rx.per_ampere.T @ between_modes @ tx.per_ampere)
     return RaySum(impedance, gain, summary)
+
+
+class _Scratch(NamedTuple):
+    bundle: Real
+    sent: Fields
+    received: Fields
+    sums: Real  # 2 rows for each pair of modes, the receiver's running slowest
+    chosen: Index  # the paths of one receiver that are being evaluated
+
+
+def _scratch(tx: Modes, rx: Modes, paths: int) -> _Scratch:
+    sums = aligned_rows(2 * len(tx.per_wave) * len(rx.per_wave), WIDTH)
+    return _Scratch(aligned_rows(ROWS, WIDTH), Fields.empty(tx), Fields.empty(rx), sums, np.empty(paths, np.uint64))
 
 
 @lean_kernel
@@ -50,127 +78,130 @@ def _sum(
     coefficients: Coefficients,
     tx: Modes,
     rx: Modes,
-    sent: Fields,
-    received: Fields,
+    scratch: _Scratch,
     wavenumber: float,
     floor: float,
-    scratch: Real,
     between_modes: Complex,
     gain: Real,
     summary: Real,
 ) -> None:
-    axes, dyads, work = scratch[0], scratch[1], scratch[2]
+    chosen, bundle = scratch.chosen, scratch.bundle
     for r in range(len(between_modes)):
         first, last = paths.first_path[r], paths.first_path[r + 1]
-        threshold = 0.0
         # A cutoff has to know the strongest path before it can add any, which takes a pass of its own.
-        passes = 2 if floor else 1
+        threshold, passes = 0.0, 2 if floor else 1
         for sweep in range(passes):
-            for start in range(first, last, BLOCK):
-                count = min(BLOCK, last - start)
-                length, gains = paths.length[start : start + count], gain[start : start + count]
-                if sweep == 0 or last - first > BLOCK:
-                    fill_dyads(paths, start, count, coefficients, dyads)
-                    _copy_axes(paths.departure, start, count, axes)
-                    fill_fields(tx, axes, count, 1.0, sent)
-                    _propagate(dyads, count, sent.modes)
-                    _copy_axes(paths.arrival, start, count, axes)
-                    fill_fields(rx, axes, count, -1.0, received)
+            count = 0
+            for path in range(first, last):
+                chosen[count] = path
+                count += sweep == 0 or gain[path] >= threshold
+            for start in range(0, count, WIDTH):
+                width = min(WIDTH, count - start)
+                _fill_bundle(paths, coefficients, chosen[start : start + width], bundle)
+                fill_fields(tx, bundle, DEPARTURE, 1.0, scratch.sent)
+                _propagate(bundle, scratch.sent.modes)
+                fill_fields(rx, bundle, ARRIVAL, -1.0, scratch.received)
                 if sweep == 0:
-                    fill_coherency(tx, wavenumber, count, sent)
-                    fill_coherency(rx, -wavenumber, count, received)
-                    _fill_gains(sent.coherency, received.coherency, length, 1 / wavenumber, gains)
+                    gains = _gains(tx, rx, scratch, wavenumber)
+                    for i in range(width):
+                        gain[first + start + i] = lane(gains, i)
                 if sweep == passes - 1:
-                    _couple(tx, rx, sent, received, length, gains, threshold, wavenumber, work, between_modes[r])
+                    _couple(tx, rx, scratch, wavenumber)
             for path in range(first, last if floor else first):
                 threshold = max(threshold, floor * gain[path])
+        _collect(scratch.sums, between_modes[r])
         _summarise(paths, first, last, gain, threshold, summary[r])
 
 
 @inline
-def _copy_axes(axes: Real, start: int, count: int, out: Real) -> None:
-    for row in range(9):
-        source = axes[row, start:]
-        for i in range(count):
-            out[row, i] = source[i]
+def _fill_bundle(paths: Paths, coefficients: Coefficients, chosen: Index, bundle: Real) -> None:
+    """Columns beyond the chosen paths keep an earlier path's values, which are finite and count for nothing."""
+    first = np.int64(chosen[0])
+    if len(chosen) == WIDTH and np.int64(chosen[-1]) - first == WIDTH - 1:
+        for row in range(9):
+            store(bundle, DEPARTURE + row, load(paths.departure[row, first:], 0))
+            store(bundle, ARRIVAL + row, load(paths.arrival[row, first:], 0))
+        store(bundle, LENGTH, load(paths.length[first:], 0))
+    else:
+        for column, path in enumerate(chosen):
+            for row in range(9):
+                bundle[DEPARTURE + row, column] = paths.departure[row, path]
+                bundle[ARRIVAL + row, column] = paths.arrival[row, path]
+            bundle[LENGTH, column] = paths.length[path]
+    for column in range(WIDTH):
+        bundle[PRESENT, column] = column < len(chosen)
+    for column in range(len(chosen)):
+        put_dyad(paths, chosen[column], coefficients, bundle, column)
 
 
 @inline
-def _pair(rows: Real, row: int, i: int) -> complex:
-    return complex(rows[row, i], rows[row + 1, i])
+def _propagate(bundle: Real, modes: Real) -> None:
+    for row in range(0, len(modes), 4):
+        u, v = load_pair(modes, row), load_pair(modes, row + 2)
+        store_pair(modes, row, add_product(times(load_pair(bundle, DYAD), u), load_pair(bundle, DYAD + 2), v))
+        store_pair(modes, row + 2, add_product(times(load_pair(bundle, DYAD + 4), u), load_pair(bundle, DYAD + 6), v))
 
 
 @inline
-def _propagate(dyads: Real, count: int, modes: Real) -> None:
-    for mode in range(len(modes)):
-        field = modes[mode]
-        for i in range(count):
-            u, v = _pair(field, 0, i), _pair(field, 2, i)
-            u, v = _pair(dyads, 0, i) * u + _pair(dyads, 2, i) * v, _pair(dyads, 4, i) * u + _pair(dyads, 6, i) * v
-            field[0, i], field[1, i], field[2, i], field[3, i] = u.real, u.imag, v.real, v.imag
+def _gains(tx: Modes, rx: Modes, scratch: _Scratch, wavenumber: float) -> Lanes:
+    sent, received = coherency(tx, wavenumber, scratch.sent), coherency(rx, -wavenumber, scratch.received)
+    power = sent[0] * received[0] + sent[1] * received[1] + 2.0 * times(sent[2], received[2])[0]
+    length = np.maximum(load(scratch.bundle, LENGTH), 1 / wavenumber)
+    return np.maximum(power, 0.0) / (length * length)
 
 
 @inline
-def _fill_gains(sent: Real, received: Real, length: Real, closest: float, gains: Real) -> None:
-    for i in range(len(length)):
-        power = sent[0, i] * received[0, i] + sent[1, i] * received[1, i]
-        power += 2 * (sent[2, i] * received[2, i] - sent[3, i] * received[3, i])
-        gains[i] = max(power, 0.0) / max(length[i], closest) ** 2
-
-
-@lean_kernel
-def _couple(
-    tx: Modes,
-    rx: Modes,
-    sent: Fields,
-    received: Fields,
-    length: Real,
-    gains: Real,
-    threshold: float,
-    wavenumber: float,
-    work: Real,
-    total: Complex,
-) -> None:
-    """Add a block of paths to the sums between each pair of modes."""
+def _couple(tx: Modes, rx: Modes, scratch: _Scratch, wavenumber: float) -> None:
+    """Add a bundle to the sums between each pair of modes."""
+    sent, received, sums = scratch.sent, scratch.received, scratch.sums
     for a in range(len(tx.centres)):
         for b in range(len(rx.centres)):
-            source, target = sent.offsets[a], received.offsets[b]
-            for i in range(len(length)):
-                u, v = target[0, i] - source[0, i], target[1, i] - source[1, i]
-                r = math.sqrt(u * u + v * v + (length[i] + target[2, i] - source[2, i]) ** 2)
-                # Closer than λ/2π the far field would deliver more than was sent, so it grows no further.
-                size = (1.0 if gains[i] >= threshold else 0.0) / max(r, 1 / wavenumber)
-                cosine, sine = cos_sin(wavenumber * r)
-                work[0, i], work[1, i] = size * cosine, -size * sine
+            r = _distance(scratch.bundle, sent.offsets, 3 * a, received.offsets, 3 * b)
+            # Closer than λ/2π the far field would deliver more than was sent, so it grows no further.
+            size = load(scratch.bundle, PRESENT) / np.maximum(r, 1 / wavenumber)
+            cosine, sine = cos_sin(-wavenumber * r)
+            wave = size * cosine, size * sine
             for p in range(tx.first_mode[a], tx.first_mode[a + 1]):
+                u, v = times(wave, load_pair(sent.modes, 4 * p)), times(wave, load_pair(sent.modes, 4 * p + 2))
                 for q in range(rx.first_mode[b], rx.first_mode[b + 1]):
-                    total[q, p] += _overlap(sent.modes[p], received.modes[q], work, len(length))
+                    row = 2 * (q * len(tx.per_wave) + p)
+                    total = add_product(load_pair(sums, row), u, load_pair(received.modes, 4 * q))
+                    store_pair(sums, row, add_product(total, v, load_pair(received.modes, 4 * q + 2)))
 
 
 @inline
-def _overlap(sent: Real, received: Real, wave: Real, count: int) -> complex:
-    real, imag = 0.0, 0.0
-    for i in range(count):
-        value = _pair(sent, 0, i) * _pair(received, 0, i) + _pair(sent, 2, i) * _pair(received, 2, i)
-        value *= _pair(wave, 0, i)
-        real, imag = real + value.real, imag + value.imag
-    return complex(real, imag)
+def _distance(bundle: Real, sources: Real, source: int, targets: Real, target: int) -> Lanes:
+    """The unfolded distance between two radiators, whose offsets start at the given rows."""
+    u, v = load(targets, target) - load(sources, source), load(targets, target + 1) - load(sources, source + 1)
+    ahead = load(bundle, LENGTH) + (load(targets, target + 2) - load(sources, source + 2))
+    return np.sqrt(u * u + v * v + ahead * ahead)
+
+
+@inline
+def _collect(sums: Real, total: Complex) -> None:
+    """Add up the lanes, and clear them for the next receiver."""
+    for q in range(total.shape[0]):
+        for p in range(total.shape[1]):
+            row, real, imag = 2 * (q * total.shape[1] + p), 0.0, 0.0
+            for i in range(WIDTH):
+                real, imag = real + sums[row, i], imag + sums[row + 1, i]
+                sums[row, i] = sums[row + 1, i] = 0.0
+            total[q, p] = complex(real, imag)
 
 
 @inline
 def _summarise(paths: Paths, first: int, last: int, gain: Real, threshold: float, out: Real) -> None:
-    count, strongest = 0, first
-    for path in range(first, last):
-        if gain[path] > gain[strongest]:
-            strongest = path
-    total, mean, square = 0.0, 0.0, 0.0
-    for path in range(first, last):
-        if gain[path] >= threshold:
-            excess = paths.length[path] - paths.length[strongest]
-            count, total = count + 1, total + gain[path]
-            mean, square = mean + gain[path] * excess, square + gain[path] * excess * excess
+    gains, lengths, strongest, most = gain[first:last], paths.length[first:last], 0, -1.0
+    for i in range(len(gains)):
+        if gains[i] > most:
+            strongest, most = i, gains[i]
+    count, total, mean, square = 0, 0.0, 0.0, 0.0
+    for i in range(len(gains)):
+        weight, excess = gains[i] * (gains[i] >= threshold), lengths[i] - lengths[strongest]
+        count, total = count + (gains[i] >= threshold), total + weight
+        mean, square = mean + weight * excess, square + weight * excess * excess
     out[0] = count
     if count:
         out[1] = math.sqrt(max(square / total - (mean / total) ** 2, 0.0)) if total else 0.0
         for axis in range(3):
-            out[2 + axis] = -paths.arrival[6 + axis, strongest]
+            out[2 + axis] = -paths.arrival[6 + axis, first + strongest]

@@ -12,10 +12,11 @@ import numpy as np
 from hpcmimo.antennas.harmonics import recurrence
 from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.constants import Complex, Index, Real
-from hpcmimo.jit import inline, lean_kernel
+from hpcmimo.jit import inline
+from hpcmimo.lanes import Lanes, aligned_rows, store
+from hpcmimo.rays.bundle import WIDTH, Pair, add_product, along, load, load_pair, store_pair, times, zeros
 from hpcmimo.vecmath import cos_sin
 
-BLOCK = 256  # paths evaluated together
 _NEGLIGIBLE = 1e-7  # of the weakest port's pattern
 
 
@@ -33,20 +34,18 @@ class Modes(NamedTuple):
 
 
 class Fields(NamedTuple):
-    """One end's working arrays for a block of paths. Complex values take two rows, real part first."""
+    """One end's working rows for a bundle of paths."""
 
-    modes: Real  # (modes, 4, BLOCK) each mode's moment along u and v
-    offsets: Real  # (radiators, 3, BLOCK) each centre along u, v and the direction of travel
-    coherency: Real  # (4, BLOCK) Σ over ports of |u|², |v|² and u v*, of the terminated array as a whole
-    harmonics: Real  # (harmonics, BLOCK)
-    phases: Real  # (radiators, 2, BLOCK)
-    work: Real  # (5, BLOCK)
+    modes: Real  # 4 for each mode: its moment along u and along v
+    offsets: Real  # 3 for each radiator: its centre along u, v and the direction of travel
+    phases: Real  # 2 for each radiator
+    harmonics: Real
 
     @classmethod
     def empty(cls, array: Modes) -> "Fields":
-        radiators, harmonics = len(array.centres), len(array.factors) ** 2
-        rows = [(len(array.per_wave), 4), (radiators, 3), (4,), (harmonics,), (radiators, 2), (5,)]
-        return cls(*(np.empty((*shape, BLOCK)) for shape in rows))
+        radiators = len(array.centres)
+        counts = 4 * len(array.per_wave), 3 * radiators, 2 * radiators, len(array.factors) ** 2
+        return cls(*(aligned_rows(count, WIDTH) for count in counts))
 
 
 def modes_of(array: SolvedArray, currents_per_wave: Complex) -> Modes:
@@ -78,106 +77,78 @@ def modes_of(array: SolvedArray, currents_per_wave: Complex) -> Modes:
     )
 
 
-@lean_kernel
-def fill_fields(array: Modes, axes: Real, count: int, sense: float, fields: Fields) -> None:
-    """Evaluate modes and offsets for `count` paths with the (9, BLOCK) `axes`.
+@inline
+def fill_fields(array: Modes, bundle: Real, end: int, sense: float, fields: Fields) -> None:
+    """Evaluate modes and offsets along the axes that start at row `end` of a bundle.
 
     `sense` is 1 where the paths leave the array and −1 where they arrive.
     """
-    modes, work, harmonics = fields.modes, fields.work, fields.harmonics
-    for radiator in range(len(array.centres)):
-        x, y, z = array.centres[radiator, 0], array.centres[radiator, 1], array.centres[radiator, 2]
+    centres, frames, first_term = array.centres, array.frames, array.first_term
+    for r in range(len(centres)):
         for axis in range(3):
-            _project(axes, axis, x, y, z, count, fields.offsets[radiator, axis])
-            frame = array.frames[radiator, :, axis]
-            _project(axes, 2, sense * frame[0], sense * frame[1], sense * frame[2], count, work[axis])
-        _fill_harmonics(array.factors, array.highest[radiator, 0], array.highest[radiator, 1], count, work, harmonics)
-        for mode in range(array.first_mode[radiator], array.first_mode[radiator + 1]):
-            _clear(modes[mode], 4, count)
-        for component in range(3):
-            frame, projected = array.frames[radiator, :, component], False
-            for mode in range(array.first_mode[radiator], array.first_mode[radiator + 1]):
-                first, last = array.first_term[3 * mode + component], array.first_term[3 * mode + component + 1]
-                if first == last:
-                    continue
-                if not projected:
-                    for axis in range(2):
-                        _project(axes, axis, frame[0], frame[1], frame[2], count, work[2 + axis])
-                    projected = True
-                _clear(work, 2, count)
-                for term in range(first, last):
-                    value, row = array.coefficient[term], harmonics[array.harmonic[term]]
-                    for i in range(count):
-                        work[0, i] += value.real * row[i]
-                        work[1, i] += value.imag * row[i]
-                for part in range(4):
-                    target, moment, share = modes[mode, part], work[part & 1], work[2 + part // 2]
-                    for i in range(count):
-                        target[i] += moment[i] * share[i]
+            store(
+                fields.offsets, 3 * r + axis, along(bundle, end + 3 * axis, centres[r, 0], centres[r, 1], centres[r, 2])
+            )
+        x = sense * along(bundle, end + 6, frames[r, 0, 0], frames[r, 1, 0], frames[r, 2, 0])
+        y = sense * along(bundle, end + 6, frames[r, 0, 1], frames[r, 1, 1], frames[r, 2, 1])
+        z = sense * along(bundle, end + 6, frames[r, 0, 2], frames[r, 1, 2], frames[r, 2, 2])
+        _fill_harmonics(array.factors, array.highest[r, 0], array.highest[r, 1], x, y, z, fields.harmonics)
+        for mode in range(array.first_mode[r], array.first_mode[r + 1]):
+            u = v = zeros(), zeros()
+            for c in range(3):
+                first, last = first_term[3 * mode + c], first_term[3 * mode + c + 1]
+                if first < last:
+                    real, imag = _series(array, first, last, fields.harmonics)
+                    share_u = along(bundle, end, frames[r, 0, c], frames[r, 1, c], frames[r, 2, c])
+                    share_v = along(bundle, end + 3, frames[r, 0, c], frames[r, 1, c], frames[r, 2, c])
+                    u, v = (
+                        (u[0] + share_u * real, u[1] + share_u * imag),
+                        (v[0] + share_v * real, v[1] + share_v * imag),
+                    )
+            store_pair(fields.modes, 4 * mode, u)
+            store_pair(fields.modes, 4 * mode + 2, v)
 
 
-@lean_kernel
-def fill_coherency(array: Modes, wavenumber: float, count: int, fields: Fields) -> None:
-    """Sum the modes into each terminated port's plane wave. `wavenumber` is negative where the paths arrive."""
-    modes, phases, port_field, coherency = fields.modes, fields.phases, fields.work, fields.coherency
-    for radiator in range(len(array.centres)):
-        for i in range(count):
-            phases[radiator, 0, i], phases[radiator, 1, i] = cos_sin(wavenumber * fields.offsets[radiator, 2, i])
-    _clear(coherency, 4, count)
+@inline
+def coherency(array: Modes, wavenumber: float, fields: Fields) -> tuple[Lanes, Lanes, Pair]:
+    """Σ |u|², Σ |v|² and Σ u v* over the plane waves of the terminated ports. `wavenumber` is negative on arrival."""
+    radiators = len(array.centres)
+    for r in range(radiators):
+        store_pair(fields.phases, 2 * r, cos_sin(wavenumber * load(fields.offsets, 3 * r + 2)))
+    uu, vv, uv = zeros(), zeros(), (zeros(), zeros())
     for port in range(array.per_wave.shape[1]):
-        _clear(port_field, 4, count)
-        for radiator in range(len(array.centres)):
-            for mode in range(array.first_mode[radiator], array.first_mode[radiator + 1]):
+        u = v = zeros(), zeros()
+        for r in range(radiators):
+            for mode in range(array.first_mode[r], array.first_mode[r + 1]):
                 weight = array.per_wave[mode, port]
-                for axis in range(2 if weight else 0):
-                    real, imag = port_field[2 * axis], port_field[2 * axis + 1]
-                    for i in range(count):
-                        value = weight * complex(phases[radiator, 0, i], phases[radiator, 1, i])
-                        value *= complex(modes[mode, 2 * axis, i], modes[mode, 2 * axis + 1, i])
-                        real[i] += value.real
-                        imag[i] += value.imag
-        for i in range(count):
-            u, v = complex(port_field[0, i], port_field[1, i]), complex(port_field[2, i], port_field[3, i])
-            mixed = u * v.conjugate()
-            coherency[0, i] += u.real * u.real + u.imag * u.imag
-            coherency[1, i] += v.real * v.real + v.imag * v.imag
-            coherency[2, i] += mixed.real
-            coherency[3, i] += mixed.imag
+                if weight:
+                    phased = times((weight.real, weight.imag), load_pair(fields.phases, 2 * r))
+                    u = add_product(u, phased, load_pair(fields.modes, 4 * mode))
+                    v = add_product(v, phased, load_pair(fields.modes, 4 * mode + 2))
+        uu, vv = uu + u[0] * u[0] + u[1] * u[1], vv + v[0] * v[0] + v[1] * v[1]
+        uv = add_product(uv, u, (v[0], -v[1]))
+    return uu, vv, uv
 
 
 @inline
-def _clear(rows: Real, height: int, count: int) -> None:
-    for row in range(height):
-        for i in range(count):
-            rows[row, i] = 0.0
+def _series(array: Modes, first: int, last: int, harmonics: Real) -> Pair:
+    real, imag = zeros(), zeros()
+    for term in range(np.uint64(first), np.uint64(last)):
+        value, harmonic = array.coefficient[term], load(harmonics, array.harmonic[term])
+        real, imag = real + value.real * harmonic, imag + value.imag * harmonic
+    return real, imag
 
 
 @inline
-def _project(axes: Real, axis: int, x: float, y: float, z: float, count: int, out: Real) -> None:
-    for i in range(count):
-        out[i] = x * axes[3 * axis, i] + y * axes[3 * axis + 1, i] + z * axes[3 * axis + 2, i]
-
-
-@inline
-def _fill_harmonics(factors: Real, degree: int, order: int, count: int, direction: Real, out: Real) -> None:
-    """The recurrence of `antennas.harmonics`, for the directions in the first three rows of `direction`."""
-    for i in range(count):
-        out[0, i] = 1.0
+def _fill_harmonics(factors: Real, degree: int, order: int, x: Lanes, y: Lanes, z: Lanes, out: Real) -> None:
+    """The recurrence of `antennas.harmonics`."""
+    diagonal = zeros() + 1.0, zeros()
     for m in range(order + 1):
         if m:
-            a, cosine, sine = factors[m, m, 0], out[m * m + 2 * m], out[m * m]
-            cosine_before, sine_before, has_sine = out[m * m - 1], out[(m - 1) ** 2], 1.0 if m > 1 else 0.0
-            for i in range(count):
-                c, s = a * cosine_before[i], a * has_sine * sine_before[i]
-                cosine[i] = direction[0, i] * c - direction[1, i] * s
-                sine[i] = direction[0, i] * s + direction[1, i] * c
-        for signed in range(-m, m + 1, max(2 * m, 1)):
+            diagonal = times(diagonal, (factors[m, m, 0] * x, factors[m, m, 0] * y))
+        for signed in range(m, -m - 1, -max(2 * m, 1)):
+            current, before = diagonal[0] if signed >= 0 else diagonal[1], zeros()
+            store(out, m * m + m + signed, current)
             for n in range(m + 1, degree + 1):
-                a, b, earlier = factors[n, m, 0], factors[n, m, 1], max(n - 2, m)
-                row, last, before = (
-                    out[n * n + n + signed],
-                    out[n * n - n + signed],
-                    out[earlier * (earlier + 1) + signed],
-                )
-                for i in range(count):
-                    row[i] = a * direction[2, i] * last[i] - b * before[i]
+                current, before = factors[n, m, 0] * z * current - factors[n, m, 1] * before, current
+                store(out, n * n + n + signed, current)

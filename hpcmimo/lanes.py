@@ -1,0 +1,165 @@
+"""Short vectors as single values in a Numba kernel.
+
+A loop that LLVM vectorises itself pays for overlap checks and remainders, and passes every intermediate through
+memory. Lanes stay in registers, and LLVM splits them into whichever the host has. They take + − * / with each other and
+with numbers, and `np.sqrt`, `np.rint`, `np.maximum` and `np.minimum`; a comparison with >= gives ones and zeros.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+Lanes: TypeAlias = Any
+_WORD = ir.IntType(32)
+
+
+class LanesType(types.Type):
+    def __init__(self, element: Any, width: int) -> None:
+        self.element, self.width = element, width
+        self.vector = ir.VectorType(ir.DoubleType() if element == types.float64 else ir.FloatType(), width)
+        super().__init__(name=f"Lanes({element}, {width})")
+
+    def call(self, builder: Any, name: str, *arguments: Any) -> Any:
+        """Emit one of LLVM's own functions on vectors of this type."""
+        signature = ir.FunctionType(self.vector, [self.vector] * len(arguments))
+        full_name = f"llvm.{name}.v{self.width}f{self.element.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), arguments)
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, kind.vector)
+
+
+def aligned_rows(rows: int, width: int) -> np.ndarray:
+    """Zeros (rows, width) that start on a cache line."""
+    room = np.zeros(rows * width + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + rows * width].reshape(rows, width)
+
+
+def _row(context: Any, builder: Any, kind: LanesType, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(builder.bitcast(data, kind.vector.as_pointer()), [arguments[1]])
+
+
+def loader(width: int) -> Any:
+    """Make load(array, row), which takes a contiguous array as rows of `width` numbers. Nothing checks the row."""
+
+    @intrinsic
+    def load(_: Any, array: Any, row: Any) -> Any:
+        kind = LanesType(array.dtype, width)
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(_row(context, builder, kind, signature, arguments), align=4, typ=kind.vector)
+
+        return (kind(array, types.intp), emit) if array.layout == "C" else None
+
+    return load
+
+
+@intrinsic
+def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row(context, builder, value, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp, value), emit) if array.layout == "C" else None
+
+
+def shuffler(*order: int) -> Any:
+    """Make shuffle(lanes), which gives the lanes with these numbers."""
+
+    @intrinsic
+    def shuffle(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.shuffle_vector(arguments[0], arguments[0], ir.VectorType(_WORD, len(order))(list(order)))
+
+        return LanesType(value.element, len(order))(value), emit
+
+    return shuffle
+
+
+def constant(*values: float) -> Any:
+    """Make a function without arguments that gives these lanes, in double precision."""
+    kind = LanesType(types.float64, len(values))
+
+    @intrinsic
+    def lanes(_: Any) -> Any:
+        return kind(), lambda *_: kind.vector([float(value) for value in values])
+
+    return lanes
+
+
+@intrinsic
+def _lane(_: Any, value: Any, number: Any) -> Any:
+    return value.element(value, types.intp), lambda _, builder, __, arguments: builder.extract_element(*arguments)
+
+
+store: Any = _store  # (array, row, lanes)
+lane: Any = _lane  # (lanes, number): one of them
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
+    if given == kind:
+        return value
+    first = builder.insert_element(
+        kind.vector(ir.Undefined), context.cast(builder, value, given, kind.element), _WORD(0)
+    )
+    return builder.shuffle_vector(first, first, ir.VectorType(_WORD, kind.width)([0] * kind.width))
+
+
+def _binary(symbols: list[Any], operation: Callable[[Any, LanesType, Any, Any], Any]) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        kind = a if isinstance(a, LanesType) else b
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return operation(builder, kind, *(_spread(context, builder, *pair, kind) for pair in pairs))
+
+        return kind(a, b), emit
+
+    compiled: Any = apply
+
+    def on_lanes(a: Any, b: Any) -> Any:
+        return (lambda a, b: compiled(a, b)) if isinstance(a, LanesType) or isinstance(b, LanesType) else None
+
+    for symbol in symbols:
+        overload(symbol, strict=False, jit_options={"forceinline": True})(on_lanes)
+
+
+def _unary(symbols: list[Any], operation: Callable[[Any, LanesType, Any], Any]) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any) -> Any:
+        return a(a), lambda _, builder, __, arguments: operation(builder, a, arguments[0])
+
+    compiled: Any = apply
+
+    def on_lanes(a: Any) -> Any:
+        return (lambda a: compiled(a)) if isinstance(a, LanesType) else None
+
+    for symbol in symbols:
+        overload(symbol, strict=False, jit_options={"forceinline": True})(on_lanes)
+
+
+# Products may fuse with sums, but nothing is reordered, so a value does not depend on which lane it is in.
+_FUSED = ("contract",)
+_binary([operator.add, operator.iadd], lambda builder, _, a, b: builder.fadd(a, b, flags=_FUSED))
+_binary([operator.sub, operator.isub], lambda builder, _, a, b: builder.fsub(a, b, flags=_FUSED))
+_binary([operator.mul, operator.imul], lambda builder, _, a, b: builder.fmul(a, b, flags=_FUSED))
+_binary([operator.truediv], lambda builder, _, a, b: builder.fdiv(a, b, flags=_FUSED))
+_binary([np.maximum], lambda builder, _, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+_binary([np.minimum], lambda builder, _, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+_binary([operator.ge], lambda builder, kind, a, b: builder.uitofp(builder.fcmp_ordered(">=", a, b), kind.vector))
+_unary([operator.neg], lambda builder, _, a: builder.fneg(a, flags=_FUSED))
+_unary([np.sqrt, math.sqrt], lambda builder, kind, a: kind.call(builder, "sqrt", a))
+_unary([np.rint], lambda builder, kind, a: kind.call(builder, "rint", a))
