@@ -1,12 +1,15 @@
 """Where joining separately solved arrays by far fields stops being accurate."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.constants import Real
+from hpcmimo.rays.mesh.nearness import near_mesh
 from hpcmimo.scene.building import Scene
+from hpcmimo.scene.mesh import MeshScene
 from hpcmimo.scene.panels import near_surface
 
 
@@ -28,12 +31,13 @@ def in_near_field(tx: SolvedArray, rx: SolvedArray, offsets: Real) -> np.ndarray
     return near
 
 
-def near_wall(array: SolvedArray, scene: Scene, positions: Real) -> np.ndarray:
+def near_wall(array: SolvedArray, scene: Scene | MeshScene, positions: Real) -> np.ndarray:
     """Whether the array, at each of (n, 3) positions, has a radiator within a wavelength of a surface."""
     wavelength, centres = 2 * math.pi / array.wavenumber, _centres(array)
-    near = near_surface(scene, positions, wavelength + np.linalg.norm(centres, axis=1).max())
+    within = partial(near_mesh, scene) if isinstance(scene, MeshScene) else partial(near_surface, scene)
+    near = within(positions, wavelength + np.linalg.norm(centres, axis=1).max())
     close = (positions[near, None] + centres).reshape(-1, 3)
-    near[near] = near_surface(scene, close, wavelength).reshape(-1, len(centres)).any(axis=1)
+    near[near] = within(close, wavelength).reshape(-1, len(centres)).any(axis=1)
     return near
 
 

@@ -1,24 +1,30 @@
 """The table [channel] for the ray model."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from hpcmimo.job.fields import (
-    Decibels,
-    KeyFault,
-    Whole,
-)
+from hpcmimo.job.fields import Angle, Context, Decibels, KeyFault, Whole, validate
+from hpcmimo.job.mesh_scene import MeshSceneTable
 from hpcmimo.job.model import Channel
 from hpcmimo.job.scene import SceneTable
 from hpcmimo.rays.paths import Limits
 from hpcmimo.scene.building import Scene
+from hpcmimo.scene.mesh import MeshScene
 
 Depth = Annotated[Whole, Field(le=1000)]
 
 
+def _scene(table: Any, info: ValidationInfo) -> SceneTable | MeshSceneTable:
+    assert isinstance(info.context, Context)
+    if isinstance(table, dict) and "file" in table:
+        return validate(MeshSceneTable, table, info.context)
+    return validate(SceneTable, table, info.context)
+
+
 class Rays(Channel):
-    scene: SceneTable | None = None
+    scene: Annotated[SceneTable | MeshSceneTable, PlainValidator(_scene)] | None = None
+    resolution: Annotated[Angle, Field(ge=0.01, le=30)] = 0.25
     max_interactions: Depth | None = None
     max_reflections: Depth | None = None
     max_transmissions: Depth | None = None
@@ -29,6 +35,7 @@ class Rays(Channel):
     search_keys: ClassVar = (
         "model",
         "scene",
+        "resolution",
         "max_interactions",
         "max_reflections",
         "max_transmissions",
@@ -39,10 +46,12 @@ class Rays(Channel):
     def _bounded(self) -> Self:
         if self.scene and self.max_interactions is None and None in (self.max_reflections, self.max_transmissions):
             raise KeyFault("is missing. Say how many reflections and transmissions a path may have", "max_interactions")
+        if "resolution" in self.model_fields_set and not isinstance(self.scene, MeshSceneTable):
+            raise KeyFault("applies to mesh scenes only; the search in a floor plan is exact. Remove it", "resolution")
         return self
 
     @property
-    def building(self) -> Scene:
+    def building(self) -> Scene | MeshScene:
         return self.scene.scene if self.scene else Scene()
 
     @property

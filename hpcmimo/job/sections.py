@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from hpcmimo.constants import SPEED_OF_LIGHT
 from hpcmimo.errors import InputError
+from hpcmimo.formats.scenes import READERS
 from hpcmimo.job.axes import Parameter
 from hpcmimo.job.document import key_text, names_in, substitute
 from hpcmimo.job.fields import Context, Key, KeyFault
@@ -48,6 +49,8 @@ class Source:
 
     def included(self, name: str) -> dict[str, Any]:
         """A scene or antenna file, with the file that it names made relative to the job."""
+        if posixpath.splitext(name)[1].lower() in READERS:
+            return {"file": name}
         table = dict(self.files.read(name, read_toml))
         for key in {"file", "patterns"} & {key for key, value in table.items() if isinstance(value, str)}:
             table[key] = posixpath.join(posixpath.dirname(name.replace("\\", "/")), table[key])

@@ -45,8 +45,7 @@ def trace_beams(view: PlanView, source: Real, nudged: Real, limits: Limits) -> B
     beams.links[:4] = [-1, -1, -1, 0, 0]
     done, count = 0, 4
     while True:
-        budget = limits.interactions, limits.reflections, limits.transmissions
-        done, count = _grow(view, beams.shape, beams.links, done, count, *budget, *scratch)
+        done, count = _grow(view, beams.shape, beams.links, done, count, *limits.counts, *scratch)
         if done == count:
             links = beams.links[4:count]
             links[:, PARENT] -= 4

@@ -7,6 +7,20 @@ import numpy as np
 
 from hpcmimo.constants import Index, Real
 
+# A ray through a joint, or an end on a wall, is decided as if both ends stood this far aside (in m). Lengths and angles
+# are not affected.
+NUDGE_SOURCE = np.array([5.7e-7, 2.19e-7, 1.23e-7])
+_APART = np.array([1.03e-9, 1.91e-9, 0.67e-9])
+
+
+def nudged_receivers(receivers: Real, source: Real) -> Real:
+    """(n, 3) receivers moved aside like the source, and a little more for the ties that a common nudge leaves.
+
+    That little more changes its sign when the ends are swapped, so both directions of a link decide alike.
+    """
+    order = np.sign(receivers - source) @ [4, 2, 1]
+    return receivers + NUDGE_SOURCE + np.where(order < 0, -1, 1)[:, None] * _APART
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -15,6 +29,22 @@ class Limits:
     interactions: int
     reflections: int
     transmissions: int
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        """The three, as kernels take them."""
+        return self.interactions, self.reflections, self.transmissions
+
+
+@dataclass(frozen=True)
+class SearchSize:
+    """What a search is expected to take."""
+
+    beams: float
+    paths: float  # to an average receiver
+    seconds: float  # to find them
+    memory: float  # bytes
+    start_seconds: float  # before the first receiver
 
 
 class Paths(NamedTuple):

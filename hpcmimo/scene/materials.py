@@ -117,15 +117,15 @@ PEC = Material()
 
 @dataclass(frozen=True)
 class Interaction:
-    """One thing that can happen to a ray: a reflection or transmission at a wall, or a bounce off floor or ceiling."""
+    """What can happen to a ray: a reflection or transmission at a wall, or a bounce off the face of a solid."""
 
-    kind: Literal["reflection", "transmission", "floor", "ceiling"]
+    kind: Literal["reflection", "transmission", "floor", "ceiling", "surface"]
     material: Material
 
     def coefficient(self, frequency: float, cos_incidence: Real) -> Complex:
         """The (2, ...) factors on the TE and TM field. A wall's are referred to its centre line."""
         reflection, transmission = self.material.coefficients(frequency, cos_incidence)
-        if self.kind in ("floor", "ceiling"):
+        if self.kind in ("floor", "ceiling", "surface"):
             return reflection
         shift = np.exp(1j * wavenumber_at(frequency) * self.material.thickness * cos_incidence)
         return shift * (reflection if self.kind == "reflection" else transmission)

@@ -15,30 +15,42 @@ from hpcmimo.job.rays import Rays
 from hpcmimo.job.sections import Place
 from hpcmimo.rays.dyads import Coefficients, tabulate
 from hpcmimo.rays.fields import RaySum, sum_paths
-from hpcmimo.rays.paths import Limits, Paths
+from hpcmimo.rays.mesh.search import MeshSearch, size_of_mesh_search
+from hpcmimo.rays.paths import Limits, Paths, SearchSize
 from hpcmimo.rays.patterns import Modes, modes_of
-from hpcmimo.rays.search import FloorSearch, SearchSize, size_of_search
+from hpcmimo.rays.search import FloorSearch, size_of_search
 from hpcmimo.scene.building import Scene
+from hpcmimo.scene.mesh import MeshScene
 from hpcmimo.sweep.links import Values, hybrid_values, placed_arrays
 from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.variables import NEAR_FIELD, NEAR_WALL
 
+Search = FloorSearch | MeshSearch
 
-def search_for(case: Case) -> FloorSearch:
+
+def search_for(case: Case) -> Search:
     """The search of a case. It is kept, since a worker's next tile mostly needs it too."""
-    assert isinstance(case.channel, Rays)
-    return _search(case.channel.building, case.tx.position, case.channel.limits, case.rx.heights)
+    channel = case.channel
+    assert isinstance(channel, Rays)
+    return _search(channel.building, case.tx.position, channel.limits, case.rx.heights, channel.resolution)
 
 
 def search_size(case: Case) -> SearchSize:
     """What the search of a case will take, judged from a few of its receivers."""
-    assert isinstance(case.channel, Rays)
+    channel, source = case.channel, np.array(case.tx.position)
+    assert isinstance(channel, Rays)
     samples = case.rx.places({name: range(n // 8, n, -(-n // 4)) for name, n in case.rx.sizes.items()})
-    return size_of_search(case.channel.building, np.array(case.tx.position), case.channel.limits, samples)
+    if isinstance(channel.building, MeshScene):
+        return size_of_mesh_search(channel.building, source, channel.limits, channel.resolution, samples)
+    return size_of_search(channel.building, source, channel.limits, samples)
 
 
 @functools.lru_cache(maxsize=1)
-def _search(scene: Scene, source: tuple[float, ...], limits: Limits, heights: tuple[float, float]) -> FloorSearch:
+def _search(
+    scene: Scene | MeshScene, source: tuple[float, ...], limits: Limits, heights: tuple[float, float], resolution: float
+) -> Search:
+    if isinstance(scene, MeshScene):
+        return MeshSearch(scene, np.array(source), limits, resolution)
     return FloorSearch(scene, np.array(source), limits, *heights)
 
 
@@ -53,7 +65,7 @@ class RayLink:
     coefficients: Coefficients
 
     @classmethod
-    def at(cls, job: Job, library: Library, place: Place, search: FloorSearch) -> "RayLink":
+    def at(cls, job: Job, library: Library, place: Place, search: Search) -> "RayLink":
         case = job.case(place)
         assert isinstance(case.channel, Rays)
         tx, rx = placed_arrays(case, library, place)

@@ -1,0 +1,50 @@
+"""Handing receivers to a search kernel in small groups of neighbours."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from hpcmimo.constants import Index, Real
+from hpcmimo.rays.paths import Paths
+
+_NEIGHBOURS = 32  # receivers that share one list of candidates
+# Paths handed over at a time: few enough to stay in the cache while frequencies and antennas are evaluated, and no
+# power of two, which would put all rows of an array into the same sets of that cache.
+_BATCH = 6184
+
+
+def neighbourhoods(
+    points: Real, candidates: Index, narrow: Callable[[Index, Real], Index], rows: Index | None = None
+) -> Iterator[tuple[Index, Index]]:
+    """Groups of rows of `points`, each with the candidates that `narrow` keeps for it.
+
+    The points are halved again and again, so that a candidate is ruled out for many of them at once.
+    """
+    rows = np.arange(len(points)) if rows is None else rows
+    if not len(rows):
+        return
+    candidates = narrow(candidates, points[rows])
+    if len(rows) == 1 or (len(rows) <= _NEIGHBOURS and len(rows) * len(candidates) < 2**20):
+        yield rows, candidates
+        return
+    order = np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")
+    for half in (order[: len(rows) // 2], order[len(rows) // 2 :]):
+        yield from neighbourhoods(points, candidates, narrow, rows[half])
+
+
+class Batches:
+    """One buffer of paths, filled over and over. It grows when a single receiver does not fit."""
+
+    def __init__(self) -> None:
+        self._buffer = Paths.empty(_NEIGHBOURS, _BATCH, 8 * _BATCH)
+
+    def of(self, rows: Index, fill: Callable[[int, Paths], int]) -> Iterator[tuple[Index, Paths]]:
+        """`fill(start, buffer)` writes the paths of the rows from `start` on, and returns for how many it had room."""
+        start = 0
+        while start < len(rows):
+            buffer = self._buffer
+            if done := fill(start, buffer):
+                yield rows[start : start + done], buffer._replace(first_path=buffer.first_path[: done + 1])
+            else:
+                self._buffer = Paths.empty(_NEIGHBOURS, 2 * len(buffer.length), 2 * len(buffer.step))
+            start += done

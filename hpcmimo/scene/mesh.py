@@ -1,0 +1,28 @@
+"""A scene made of triangles."""
+
+from dataclasses import dataclass
+
+from hpcmimo.constants import Index, Real
+from hpcmimo.scene.materials import Material
+
+
+@dataclass(frozen=True)
+class Facing:
+    """What a triangle is made of. Its layers start on the side from which its corners run anticlockwise.
+
+    A triangle is the centre plane of a slab, as a wall is. If it is `solid`, it is the slab's face and passes nothing,
+    as a floor is.
+    """
+
+    material: Material
+    solid: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class MeshScene:
+    corners: Real  # (triangles, 3, 3) m
+    facing: Index  # (triangles,) into `facings`. Where triangles overlap in one plane, the lowest number holds
+    facings: tuple[Facing, ...]
+
+    # A mesh has no unbounded planes.
+    floor = ceiling = height = None

@@ -1,0 +1,84 @@
+"""Search and fields together, in random scenes with random antennas, against the exhaustive image method."""
+
+import numpy as np
+import pytest
+from image_method import all_paths, mutual_impedance
+
+from hpcmimo.antennas.solved import Radiator, SolvedArray
+from hpcmimo.channel.network import channel_matrix, currents_per_wave
+from hpcmimo.constants import wavenumber_at
+from hpcmimo.rays.dyads import tabulate
+from hpcmimo.rays.fields import sum_paths
+from hpcmimo.rays.paths import Limits
+from hpcmimo.rays.patterns import modes_of
+from hpcmimo.rays.routes import route_of
+from hpcmimo.rays.search import FloorSearch
+from hpcmimo.scene.building import Scene, Wall
+from hpcmimo.scene.materials import PEC, Layer, Material
+
+FREQUENCY = 2.45e9
+TILED = Material((Layer(0.01, 7 - 0.1j), Layer(0.12, itu="brick")))
+CONCRETE = Material((Layer(0.2, itu="concrete"),))
+FOIL = Material((Layer(0.03, itu="wood"), Layer(0.001, itu="metal")))
+
+
+def random_array(rng, ports, radiators):
+    def radiator():
+        points = rng.uniform(-0.1, 0.1, 3) + rng.uniform(-0.02, 0.02, (4, 3))
+        return Radiator.of_currents(
+            points, rng.normal(size=(ports, 4, 6)).view(complex) / 100, wavenumber_at(FREQUENCY)
+        )
+
+    coupling = rng.normal(size=(ports, 2 * ports)).view(complex)
+    return SolvedArray(
+        FREQUENCY, 70 * np.eye(ports) + 8 * (coupling + coupling.T), tuple(radiator() for _ in range(radiators))
+    )
+
+
+def random_scene(rng, planes):
+    walls = [
+        Wall(tuple(map(tuple, rng.uniform(-2, 10, (corners, 2)))), material, *heights)
+        for corners, material, heights in [
+            (4, TILED, (0, 3)),
+            (2, PEC, (0, 1.4)),
+            (3, TILED, (1.1, 3)),
+            (2, FOIL, (0, 3)),
+        ]
+    ]
+    return Scene(tuple(walls), 3.0, CONCRETE if planes & 1 else None, TILED if planes & 2 else None)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_path_is_found_once_with_its_field(seed):
+    rng = np.random.default_rng(seed)
+    scene, limits = random_scene(rng, 3 - seed % 4), [Limits(4, 3, 4), Limits(4, 2, 1)][seed // 4]
+    source, *receivers = rng.uniform([0, 0, 0.2], [8, 8, 2.8], (6, 3))
+    tx, rx = random_array(rng, 2, 3), random_array(rng, 3, 2)
+    search = FloorSearch(scene, source, limits, 0.2, 2.8)
+    modes = [modes_of(array, currents_per_wave(array.impedance, 50)) for array in (tx, rx)]
+    seen = 0
+    for rows, paths in search.paths(np.array(receivers)):
+        total = sum_paths(paths, tabulate(search.interactions, FREQUENCY), *modes, tx.wavenumber)
+        for i, row in enumerate(rows):
+            expected = list(all_paths(scene, source, receivers[row], limits))
+            lengths = [np.linalg.norm(np.diff(corners, axis=0), axis=1).sum() for corners, *_ in expected]
+            np.testing.assert_allclose(np.sort(paths.length[slice(*paths.first_path[i : i + 2])]), np.sort(lengths))
+            impedance = sum(mutual_impedance(path, tx, rx) for path in expected)
+            np.testing.assert_allclose(total.mutual_impedance[i], impedance, rtol=0, atol=2e-6 * np.max(abs(impedance)))
+            for path in range(*paths.first_path[i : i + 2]):
+                np.testing.assert_allclose(
+                    route_of(paths, path, source, search.interactions, 0).points[-1], receivers[row], atol=1e-4
+                )
+            seen += len(expected)
+    assert seen > 5
+
+
+def test_a_distant_path_s_gain_is_its_channel_s():
+    rng = np.random.default_rng(1)
+    tx, rx = random_array(rng, 2, 3), random_array(rng, 3, 2)
+    search = FloorSearch(Scene((Wall(((0, 9), (9, 0)), TILED, -1e3, 1e3),)), np.zeros(3), Limits(1, 0, 1), 0, 1e5)
+    modes = [modes_of(array, currents_per_wave(array.impedance, 50)) for array in (tx, rx)]
+    _, paths = next(search.paths(np.array([[1e5, 2e4, 7e4]])))
+    total = sum_paths(paths, tabulate(search.interactions, FREQUENCY), *modes, tx.wavenumber)
+    channel = channel_matrix(tx.impedance, rx.impedance, total.mutual_impedance)
+    assert total.gain == pytest.approx([np.mean(abs(channel) ** 2)], rel=1e-4, abs=0)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from floors import as_mesh, nine_rooms, run, tables
+from scipy.optimize import linear_sum_assignment
+
+import hpcmimo
+from hpcmimo.sweep.preview import solving_library
+from hpcmimo.sweep.ray_links import RayLink, search_for
+from hpcmimo.sweep.solves import Watch
+
+SPOTS = np.random.default_rng(5).uniform([0.1, 0.1, 0.3], [14.9, 39.9, 2.7], (40, 3))
+
+
+def paths_to_spots(scene):
+    """For each receiver, rows of length, direction of arrival and gain."""
+    job = hpcmimo.Job(tables(rx=SPOTS, scene=scene, max_interactions=7))
+    search, found = search_for(job.case()), {}
+    link = RayLink.at(job, solving_library(job, Watch())[0], {"frequency": 0}, search)
+    for rows, paths in search.paths(SPOTS):
+        gain = link.sum(paths).gain
+        table = np.column_stack([paths.length[: len(gain)], paths.arrival[6:, : len(gain)].T, gain])
+        found |= dict(zip(rows, np.split(table, paths.first_path[1:-1]), strict=True))
+    return [found[row] for row in range(len(SPOTS))]
+
+
+def test_the_nine_rooms_as_a_mesh_give_the_exact_search_s_power_and_no_other_path(tmp_path):
+    meshed = paths_to_spots(as_mesh(nine_rooms(), tmp_path / "floor.obj"))
+    for exact, mesh in zip(paths_to_spots(nine_rooms()), meshed, strict=True):
+        distance = abs(mesh[:, None, :4] - exact[:, :4]).max(axis=-1)
+        # Evenly spaced walls give different paths one length and direction, so the paths are paired one to one.
+        rows, twins = linear_sum_assignment(distance + abs(np.log(mesh[:, 4:] / exact[:, 4])))
+        assert len(rows) == len(mesh)
+        assert distance[rows, twins].max() < 1e-9
+        np.testing.assert_allclose(mesh[:, 4], exact[twins, 4], rtol=1e-6, atol=1e-12 * exact[:, 4].max())
+        assert mesh[:, 4].sum() > 0.99 * exact[:, 4].sum()
+
+
+def test_cutting_faces_into_more_triangles_changes_nothing(tmp_path):
+    whole, cut = (
+        run(tables(rx=SPOTS, scene=as_mesh(nine_rooms(), tmp_path / f"{n}.obj", n), max_interactions=4, resolution=2))
+        for n in (1, 5)
+    )
+    assert whole.path_count.max() > 50
+    np.testing.assert_array_equal(whole.path_count, cut.path_count)
+    np.testing.assert_allclose(whole.channel, cut.channel, rtol=1e-8)
+
+
+def test_a_receiver_is_the_same_alone_or_among_others(tmp_path):
+    job = tables(rx=SPOTS, scene=as_mesh(nine_rooms(), tmp_path / "floor.obj"), max_interactions=4, resolution=2)
+    np.testing.assert_array_equal(run(job).channel[7], run(job, overrides={"rx.points": SPOTS[7:8]}).channel[0])
+
+
+@pytest.mark.parametrize("material", ["pec", "tiled"])
+def test_rays_through_a_box_s_corners_and_diagonals_count_once(tmp_path, material):
+    tiled = {"layers": [{"thickness": 0.01, "permittivity": 7}, {"thickness": 0.1, "itu": "brick"}]}
+    box = {"height": 4, "floor": "pec", "ceiling": "pec", "materials": {"tiled": tiled}}
+    box["walls"] = [{"material": material, "points": [[0, 0], [4, 0], [4, 4], [0, 4], [0, 0]]}]
+    ends = (2, 2, 2), [(1, 1, 1), (3, 3, 2), (2, 2, 1), (1, 3, 2.5), (5, 5, 2.2), (4.05, 1.3, 1)]
+    exact = run(tables(*ends, scene=box, max_interactions=3))
+    mesh = run(tables(*ends, scene=as_mesh(box, tmp_path / "box.obj"), max_interactions=3, resolution=1))
+    assert mesh.path_count.values[:4].tolist() == [63] * 4
+    np.testing.assert_array_equal(mesh.model_warning, exact.model_warning)
+    np.testing.assert_allclose(mesh.channel[[2, 5]], exact.channel[[2, 5]], rtol=1e-6)
+
+
+def test_a_launch_that_would_not_end_is_refused(tmp_path):
+    job = tables(scene=as_mesh(nine_rooms(), tmp_path / "floor.obj"), max_interactions=16, resolution=0.01)
+    with pytest.raises(hpcmimo.InputError, match=r"minutes.*max_interactions"):
+        run(job)
