@@ -42,7 +42,7 @@ class PetscSolver:
         self._comm: Any = MPI.COMM_SELF if comm is None else comm
         self._model, self._options = model, options
         bounds = model.unknowns * np.arange(self._comm.size + 1) // self._comm.size
-        self._counts, self.rows = np.diff(bounds), range(*bounds[self._comm.rank : self._comm.rank + 2])
+        self.rows = range(*bounds[self._comm.rank : self._comm.rank + 2])
         self.iterations: list[int] = []  # of each port, in the last solve
         with self._together():
             own, surroundings = np.array(self.rows, int), patches(model, self.rows)
@@ -95,7 +95,7 @@ class PetscSolver:
         ksp.setGMRESRestart(_RESTART)
         ksp.setTolerances(rtol=_TOLERANCE, max_it=_MOST_ITERATIONS)
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(_Preconditioner(self))
+        ksp.getPC().setPythonContext(_Preconditioner(self._schwarz, self._comm))
         if PETSc.Options().getString("ksp_type", "gmres") == "gmres":
             # On the right, the residual that GMRES watches is the true one.
             ksp.setPCSide(PETSc.PC.Side.RIGHT)
@@ -119,11 +119,9 @@ class PetscSolver:
                 "leave it out for a Krylov solve"
             )
         ksp = kept(PETSc.KSP().create(self._comm))
-        ksp.setOperators(matrix, matrix if package == "petsc" else kept(matrix.convert(package, PETSc.Mat())))
-        # A step or two of refinement costs nothing beside the factorisation.
-        ksp.setType("richardson")
-        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        ksp.setTolerances(rtol=1e2 * _TOLERANCE, max_it=5)
+        ksp.setOperators(matrix if package == "petsc" else kept(matrix.convert(package, PETSc.Mat())))
+        ksp.setType("preonly")
+        ksp.setTolerances(rtol=_TOLERANCE)
         ksp.getPC().setType("lu")
         ksp.getPC().setFactorSolverType(package)
         ksp.setFromOptions()
@@ -131,16 +129,16 @@ class PetscSolver:
 
     def _checked(self, matrix: Any, ksp: Any, frequency: float, kept: Any) -> Complex:
         """Solve port by port, and believe only the residual that the matrix itself gives."""
-        solution, voltage, residual = (kept(matrix.createVecLeft()) for _ in range(3))
+        # A direct solver may share the rows out differently from the matrix, so each has its own vectors.
+        solution, voltage = map(kept, ksp.getOperators()[0].createVecs())
+        current, product = map(kept, matrix.createVecs())
         limit = min(max(1e3 * _TOLERANCE, 10 * ksp.getTolerances()[0]), _WORST_RESIDUAL)
         currents, self.iterations = [], []
-        for port, gap in enumerate(self._model.ports[:, self.rows.start : self.rows.stop].toarray()):
-            voltage.setArray(gap.astype(complex).view(PETSc.ScalarType))
-            solution.zeroEntries()
-            ksp.solve(voltage, solution)
-            matrix.mult(solution, residual)
-            residual.axpy(-1, voltage)
-            error = residual.norm() / voltage.norm()
+        for port, gap in enumerate(self._model.ports.toarray()):
+            ksp.solve(_scattered(gap, voltage), solution)
+            currents.append(_gathered(solution, self._comm))
+            matrix.mult(_scattered(currents[-1], current), product)
+            error = self._comm.bcast(np.linalg.norm(_gathered(product, self._comm) - gap) / np.linalg.norm(gap))
             self.iterations.append(ksp.getIterationNumber())
             if not error <= limit:
                 raise SolveError(
@@ -148,13 +146,7 @@ class PetscSolver:
                     f"{self.iterations[-1]} iterations the true residual is {error:.1e}, above {limit:.0e}. "
                     "Raise -ksp_max_it, lower -ksp_rtol, or solve directly with -pc_type lu or LAPACK"
                 )
-            currents.append(self._gathered(solution))
         return np.stack(currents, axis=1)
-
-    def _gathered(self, vector: Any) -> Complex:
-        whole = np.empty(self._model.unknowns, complex)
-        self._comm.Allgatherv(vector.getArray(readonly=True).view(complex), (whole, self._counts))
-        return whole
 
     @contextmanager
     def _together(self) -> Iterator[None]:
@@ -172,11 +164,25 @@ class PetscSolver:
 class _Preconditioner:
     """What PETSc calls for a preconditioner of type "python"."""
 
-    def __init__(self, solver: PetscSolver) -> None:
-        self._solver = solver
+    def __init__(self, schwarz: Schwarz, comm: Any) -> None:
+        self._schwarz, self._comm = schwarz, comm
 
     def apply(self, _: Any, voltages: Any, currents: Any) -> None:
-        currents.setArray(self._solver._schwarz.apply(self._solver._gathered(voltages)).view(PETSc.ScalarType))
+        currents.setArray(self._schwarz.apply(_gathered(voltages, self._comm)).view(PETSc.ScalarType))
+
+
+def _gathered(vector: Any, comm: Any) -> Complex:
+    """All of a distributed vector, on every rank."""
+    counts = np.diff(vector.getOwnershipRanges())
+    whole = np.empty(counts.sum(), PETSc.ScalarType)
+    comm.Allgatherv(vector.getArray(readonly=True), (whole, counts))
+    return whole.view(complex)
+
+
+def _scattered(whole: np.ndarray, vector: Any) -> Any:
+    """A distributed vector, set to values that every rank has."""
+    vector.setArray(whole.astype(complex).view(PETSc.ScalarType)[slice(*vector.getOwnershipRange())])
+    return vector
 
 
 @contextmanager
