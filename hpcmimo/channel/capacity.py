@@ -7,8 +7,10 @@ batch dimensions.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcmimo.channel.jacobi import small_singular_values
 from hpcmimo.constants import Complex, Real
 
+_SMALL = 8  # modes, up to which Jacobi's method beats LAPACK
 _THERMAL_NOISE = 1.380649e-23 * 290  # W/Hz at the standard temperature
 
 
@@ -24,7 +26,14 @@ def capacity_waterfilling(channel: Complex, snr_db: ArrayLike) -> Real:
 
 def singular_values(channel: Complex) -> Real:
     """(..., min(N, M)), the largest first."""
-    return np.asarray(np.linalg.svd(channel, compute_uv=False), float)
+    matrices = np.asarray(channel, complex)
+    if not np.isfinite(matrices).all():
+        raise ValueError("the channel has entries that are not finite")
+    if matrices.shape[-2] > matrices.shape[-1]:
+        matrices = np.swapaxes(matrices, -1, -2)
+    if matrices.shape[-2] > _SMALL:
+        return np.asarray(np.linalg.svd(matrices, compute_uv=False), float)
+    return small_singular_values(matrices.reshape(-1, *matrices.shape[-2:])).reshape(matrices.shape[:-1])
 
 
 def equal_power(values: Real, snr_db: ArrayLike, tx_ports: int) -> Real:
@@ -49,7 +58,8 @@ def _mode_snr(values: Real, snr_db: ArrayLike) -> Real:
 
 def mean_gain(channel: Complex) -> Real:
     """‖H‖²_F / MN."""
-    return np.mean(np.real(channel) ** 2 + np.imag(channel) ** 2, axis=(-2, -1))
+    parts = np.ascontiguousarray(channel, complex).view(float)
+    return np.square(parts).reshape(*parts.shape[:-2], -1).sum(axis=-1) * (2 / (parts.shape[-2] * parts.shape[-1]))
 
 
 def path_gain_db(channel: Complex) -> Real:

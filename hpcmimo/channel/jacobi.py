@@ -1,0 +1,99 @@
+"""Singular values of many small matrices, sixteen at a time.
+
+LAPACK spends microseconds setting up for a 4 × 4 matrix. One-sided Jacobi rotations (Hestenes) have no branches that
+depend on the data, so each vector lane takes a matrix of its own; they are also accurate for the smallest values.
+"""
+
+import numpy as np
+
+from hpcmimo.constants import Complex, Real
+from hpcmimo.jit import inline, lean_kernel
+from hpcmimo.lanes import Lanes, aligned_rows, constant, lane, loader, store
+
+_WIDTH = 16
+_load, _zeros = loader(_WIDTH), constant(*[0] * _WIDTH)
+
+
+def small_singular_values(matrices: Complex) -> Real:
+    """(n, rows) in falling order, of (n, rows, columns) matrices with no more rows than columns."""
+    values = np.empty(matrices.shape[:2])
+    _solve(np.ascontiguousarray(matrices), aligned_rows(2 * matrices.shape[1] * matrices.shape[2] + 1, _WIDTH), values)
+    return values
+
+
+@lean_kernel
+def _solve(matrices: Complex, work: Real, values: Real) -> None:
+    """`work` has two rows for each entry, and a last one for the matrices' scales."""
+    count, rows, columns = matrices.shape
+    for start in range(0, count, _WIDTH):
+        width = min(_WIDTH, count - start)
+        for i in range(width):
+            _enter(matrices[start + i], work, i)
+        for _ in range(30):
+            turned = _zeros()
+            for p in range(rows):
+                for q in range(p):
+                    turned += _rotate(work, 2 * columns * q, 2 * columns * p, columns)
+            still = 0.0
+            for i in range(width):
+                still += lane(turned, i)
+            if not still:
+                break
+        for p in range(rows):
+            square = _zeros()
+            for j in range(2 * columns * p, 2 * columns * (p + 1)):
+                square += _load(work, j) * _load(work, j)
+            store(work, 2 * columns * p, np.sqrt(square) * _load(work, len(work) - 1))
+            for q in range(p, 0, -1):
+                before, after = _load(work, 2 * columns * (q - 1)), _load(work, 2 * columns * q)
+                store(work, 2 * columns * (q - 1), np.maximum(before, after))
+                store(work, 2 * columns * q, np.minimum(after, before))
+        for i in range(width):
+            for p in range(rows):
+                values[start + i, p] = work[2 * columns * p, i]
+
+
+@inline
+def _enter(matrix: Complex, work: Real, i: int) -> None:
+    """Copy a matrix into lane i, scaled so that fourth powers neither overflow nor vanish."""
+    scale, row = 1e-300, 0
+    for entry in matrix.flat:
+        scale += abs(entry.real) + abs(entry.imag)
+    for entry in matrix.flat:
+        work[row, i], work[row + 1, i], row = entry.real / scale, entry.imag / scale, row + 2
+    work[row, i] = scale
+
+
+@inline
+def _rotate(work: Real, first: int, second: int, columns: int) -> Lanes:
+    """Make two rows orthogonal. A lane in which they are so already is left bit for bit; the others give a one."""
+    a, b, real, imag = _zeros(), _zeros(), _zeros(), _zeros()
+    for j in range(0, 2 * columns, 2):
+        xr, xi, yr, yi = (
+            _load(work, first + j),
+            _load(work, first + j + 1),
+            _load(work, second + j),
+            _load(work, second + j + 1),
+        )
+        a, b = a + xr * xr + xi * xi, b + yr * yr + yi * yi
+        real, imag = real + xr * yr + xi * yi, imag + xi * yr - xr * yi
+    overlap, half = real * real + imag * imag, (b - a) * 0.5
+    active = overlap >= 1e-28 * a * b + 1e-70
+    root = np.sqrt(half * half + overlap + 1e-200)
+    # With h = root + |half|, the cosine is h·scale and the complex sine is the overlap times ±scale.
+    sign = 2.0 * (half >= 0.0) - 1.0
+    h = root + sign * half
+    scale = active / np.sqrt(2.0 * root * h)
+    cosine, real, imag = h * scale + (1.0 - active), sign * scale * real, sign * scale * imag
+    for j in range(0, 2 * columns, 2):
+        xr, xi, yr, yi = (
+            _load(work, first + j),
+            _load(work, first + j + 1),
+            _load(work, second + j),
+            _load(work, second + j + 1),
+        )
+        store(work, first + j, cosine * xr - real * yr + imag * yi)
+        store(work, first + j + 1, cosine * xi - real * yi - imag * yr)
+        store(work, second + j, cosine * yr + real * xr + imag * xi)
+        store(work, second + j + 1, cosine * yi + real * xi - imag * xr)
+    return active
