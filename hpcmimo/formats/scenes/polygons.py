@@ -60,6 +60,8 @@ def read_ply(path: Path) -> SceneFile:
             mesh = meshio.ply._ply.read_buffer(io.BytesIO(content))
     except Exception as error:
         raise InputError(f"{path}: cannot be read as PLY ({error!r:.100}). Export it again.") from None
+    if mesh.points.shape[1:] != (3,):
+        raise InputError(f"{path}: its vertices need the properties x, y and z. Export it again.")
     corners, first = [np.empty((0, 3, 3))], 0
     for cells in mesh.cells:
         where = lambda i, first=first: f"{path}, face {first + i}"  # noqa: E731

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from floors import DIPOLE_PAIR, IDEAL_PAIR, run
+from scipy import integrate, special, stats
+
+from hpcmimo import physics
+from hpcmimo.channel.ring import ring_offsets, scattered_impedance
+from hpcmimo.constants import wavenumber_at
+
+
+def random_job(antenna, trials, **channel):
+    ends = {"tx": {"antenna": antenna, "position": [0, 0, 0]}, "rx": {"antenna": antenna, "position": [0, 15, 0]}}
+    rest = {"channel": channel, "capacity": {"snr_db": 10}, "output": {"extra": "channel"}}
+    return {"sweep": {"frequency": 2e9, "trials": trials, "seed": 4}} | ends | rest
+
+
+def test_a_trial_depends_on_its_index_and_the_seed_alone():
+    whole = physics.iid_channels(3, 3, range(100), 7)
+    np.testing.assert_array_equal(physics.iid_channels(3, 3, range(37, 50), 7), whole[37:50])
+    assert not np.isin(physics.iid_channels(3, 3, range(100), 8), whole).any()
+
+
+def test_rayleigh_fading_has_telatar_s_mean_and_the_exponential_outage():
+    result = run(random_job(IDEAL_PAIR | {"count": "$n"}, 40_000, model="iid"), overrides={"sweep.n": [1, 3]})
+    assert result.capacity.dims == ("n", "trial")
+
+    def weighted(x):
+        return np.log2(1 + 10 / 3 * x) * sum(special.eval_laguerre(k, x) ** 2 for k in range(3)) * np.exp(-x)
+
+    _, low, high = physics.ergodic_capacity(result.capacity.sel(n=3), 0.999)
+    assert low < integrate.quad(weighted, 0, 100)[0] < high < low + 0.05
+    assert physics.outage_capacity(result.capacity.sel(n=1)) == pytest.approx(np.log2(1 - 10 * np.log(0.9)), abs=0.03)
+    assert not result.singular_values.sel(n=1)[:, 1:].any()
+
+
+def test_the_confidence_interval_holds_the_mean_as_often_as_it_says():
+    _, low, high = physics.ergodic_capacity(np.random.default_rng(0).normal(3, 1, (20_000, 6)))
+    assert np.mean((low < 3) & (high > 3)) == pytest.approx(0.95, abs=0.005)
+
+
+def test_kronecker_channels_have_the_given_correlations():
+    tx, rx = np.array([[1, 0.3 + 0.5j], [0.3 - 0.5j, 1]]), np.array([[1, -0.8j], [0.8j, 1]])
+    result = run(random_job(IDEAL_PAIR, 40_000, model="kronecker", tx_correlation=tx, rx_correlation=rx))
+    np.testing.assert_allclose(physics.correlation_matrix(result.channel.values), np.kron(tx.T, rx), atol=0.02)
+    np.testing.assert_allclose(np.diag(physics.correlation_matrix(3 * result.channel.values, coefficients=True)), 1)
+
+
+def test_derived_correlations_are_those_of_short_dipoles_in_isotropic_scattering():
+    result = run(random_job(IDEAL_PAIR | {"spacing": "0.2 lambda"}, 40_000, model="kronecker"))
+    x = 0.4 * np.pi
+    side_by_side = 1.5 * (np.sin(x) / x + np.cos(x) / x**2 - np.sin(x) / x**3)
+    np.testing.assert_allclose(physics.correlation_matrix(result.channel.values)[0, 1:3], side_by_side, atol=0.02)
+
+
+@pytest.mark.parametrize("radius", [15 * 0.5 / (2 * np.pi), 1.3, 30])
+def test_scatterers_keep_their_distance_and_favour_no_direction(radius):
+    offsets = ring_offsets(15, radius, 0.5, range(4000), 1)
+    angles = np.sort(np.arctan2(offsets[..., 1], offsets[..., 0]), axis=1)
+    gaps = np.diff(angles, append=angles[:, :1] + 2 * np.pi) * radius
+    assert gaps.min() >= 0.5 - 1e-9
+    assert (
+        stats.kstest(
+            angles[np.arange(4000), np.random.default_rng(0).integers(15, size=4000)], "uniform", (-np.pi, 2 * np.pi)
+        ).pvalue
+        > 0.01
+    )
+
+
+def test_one_scatterer_is_two_free_space_legs():
+    dipole, k = physics.ideal_dipoles(1, 0, 2e9), wavenumber_at(2e9)
+    mutual = scattered_impedance(dipole, dipole, np.array([[[3.0, 4, 0]]]), np.array([[[0, -2.0, 0]]]))
+    assert mutual.item() / 100 == pytest.approx(1.5j / (2 * k) * np.exp(-7j * k) / 10)
+
+
+def test_a_scatterer_straight_between_the_arrays_keeps_any_polarisation():
+    dipole = physics.ideal_dipoles(1, 0, 2e9)
+    values = []
+    for pitch in np.radians([0, 40, 90]):
+        turned = dipole.rotated(
+            np.array([[np.cos(pitch), 0, np.sin(pitch)], [0, 1, 0], [-np.sin(pitch), 0, np.cos(pitch)]])
+        )
+        values.append(scattered_impedance(turned, turned, np.array([[[0, 4.0, 0]]]), np.array([[[0, -2.0, 0]]])).item())
+    np.testing.assert_allclose(values, values[0])
+
+
+def test_a_wider_ring_decorrelates_the_transmitter_and_a_tight_one_is_flagged():
+    job = random_job(DIPOLE_PAIR, 300, model="ring", scatterers=15, radius="$r lambda")
+    result = run(job, overrides={"sweep.r": [0.8, 60], "capacity.normalize": True, "capacity.snr_db": 20})
+    tight, wide = result.capacity.mean(["trial", "point"]).values
+    assert tight == pytest.approx(np.log2(1 + 200), abs=0.15)
+    assert wide > tight + 2
+    assert result.model_warning.values.ravel().tolist() == [1, 0]
