@@ -1,0 +1,57 @@
+"""32 dipoles with 2,016 unknowns on one core, beside PyNEC: python benchmarks/mom_wires.py.
+
+hpcmimo checks and meshes the wires, solves all 32 ports and makes their patterns. PyNEC solves one port and no pattern.
+"""
+
+import sys
+
+import mom_setup as setup
+import numpy as np
+
+COUNT, SPACING, LENGTH, RADIUS, FREQUENCY = 32, 0.0625, 0.06, 1e-4, 2.4e9
+SEGMENTS, REFINEMENT = 63, 1.9  # each gives 63 unknowns a dipole
+TOLERANCE = 0.03  # of the driven port's current
+
+
+def peer():
+    import PyNEC
+
+    def run():
+        context = PyNEC.nec_context()
+        for i in range(COUNT):
+            x = i * SPACING
+            context.get_geometry().wire(i + 1, SEGMENTS, x, 0, -LENGTH / 2, x, 0, LENGTH / 2, RADIUS, 1, 1)
+        context.geometry_complete(0)
+        context.ex_card(0, 1, SEGMENTS // 2 + 1, 0, 1, 0, 0, 0, 0, 0)
+        context.fr_card(0, 1, FREQUENCY / 1e6, 0)
+        context.xq_card(0)
+        return np.array(context.get_structure_currents(0).get_current())[SEGMENTS // 2 :: SEGMENTS].copy()
+
+    seconds, currents = setup.timed(run)
+    currents = currents.view(float).tolist()
+    setup.report(seconds=seconds, currents=currents, memory=setup.peak_megabytes(), version=setup.versions("PyNEC"))
+
+
+def main():
+    from hpcmimo import mom
+    from hpcmimo.antennas.dipoles import wire_dipoles
+
+    row, settings = wire_dipoles(COUNT, SPACING, LENGTH, RADIUS), mom.Settings(REFINEMENT)
+    mom.solve(wire_dipoles(1, 0, LENGTH, RADIUS), [FREQUENCY])
+    seconds, (array,) = setup.timed(lambda: mom.solve(row, [FREQUENCY], settings))
+    print(f"{COUNT} dipoles, {mom.assess(row, [FREQUENCY], settings).size}")
+    print(f"  {setup.versions()}: {seconds:.2f} s for all ports; peak {setup.peak_megabytes():.0f} MB")
+    try:
+        nec = setup.result_of(setup.peer_python("nec"), __file__, "--peer")
+    except RuntimeError as error:
+        print(f"  PyNEC: not measured ({error})")
+        return 0
+    ours = np.linalg.inv(array.impedance)[0]
+    apart = abs(np.array(nec["currents"]).view(complex) - ours).max() / abs(ours[0])
+    print(f"  {nec['version']}: {nec['seconds']:.2f} s for one port; peak {nec['memory']:.0f} MB")
+    print(f"  ratio {nec['seconds'] / seconds:.1f}; the port currents differ by {apart:.3f} of the driven one")
+    return int(not apart <= TOLERANCE)
+
+
+if __name__ == "__main__":
+    sys.exit(peer() if "--peer" in sys.argv else main())
