@@ -1,0 +1,108 @@
+"""The lines of the wall layers, sorted into columns and the faces of walls."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from hpcmimo.constants import Index, Real
+from hpcmimo.formats.dxf.layers import SHEETS
+from hpcmimo.formats.dxf.strokes import corners, planar_graph, strokes
+
+_CHORD_ERROR = 0.005  # m
+_SMOOTH = math.radians(35)  # a sharper turn is a corner
+_COLUMN_SIZES = 0.12, 1.5  # m across
+_CLADDING = 0.3  # m; an outline with lines this near all round it is a hole in a wall
+
+
+class Faces(NamedTuple):
+    """Straight lines in m, each drawn once and as long as it runs straight."""
+
+    lines: Real  # (n, 2, 2)
+    layer: Index
+    curve: Index  # the chords of one smooth curve share a number
+    rank: Index  # of the material; where two walls lie on each other, the lower stays
+    sheet: np.ndarray  # whether it is glass or metal
+
+
+class Column(NamedTuple):
+    layer: int
+    outline: shapely.Polygon
+
+
+def faces_and_columns(layers: Sequence[Real], materials: Sequence[str]) -> tuple[Faces, list[Column]]:
+    """Sort each layer's (n, 2, 2) lines. A column is a small, stout outline that is round or stands free."""
+    curves, layer_of, columns = [], [], []
+    for number, lines in enumerate(layers):
+        nodes, edges = planar_graph(lines, 4)
+        if not len(edges):
+            continue
+        if materials[number] != "glass":
+            outlines, edges = _without_free_columns(nodes, edges)
+            columns += [Column(number, outline) for outline in outlines]
+        for chain in strokes(nodes, edges, _SMOOTH):
+            points = nodes[chain]
+            if chain[0] == chain[-1] and len(chain) > 8 and (outline := _column_outline(shapely.LineString(points))):
+                columns.append(Column(number, outline))
+                continue
+            points = points[corners(points, _CHORD_ERROR)]
+            curves.append(np.stack([points[:-1], points[1:]], axis=1)[(points[:-1] != points[1:]).any(axis=1)])
+            layer_of.append(number)
+    curve = np.repeat(np.arange(len(curves)), np.array([len(chords) for chords in curves], int))
+    layer = np.array(layer_of, int)[curve]
+    rank = np.array([materials.index(material) for material in materials])
+    sheet = np.array([material in SHEETS for material in materials])
+    faces = Faces(np.concatenate([np.empty((0, 2, 2)), *curves]), layer, curve, rank[layer], sheet[layer])
+    return faces, _outermost(columns)
+
+
+def groups(count: int, pairs: Index) -> list[Index]:
+    """The sets of `count` things that (n, 2) pairs connect."""
+    group = connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count)))[1]
+    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+
+
+def _without_free_columns(nodes: Real, edges: Index) -> tuple[list[shapely.Polygon], Index]:
+    shapes = shapely.linestrings(nodes[edges])
+    tree, outlines, rest = shapely.STRtree(shapes), [], np.ones(len(edges), bool)
+    # Edges come first among the things to group, then nodes.
+    incidence = np.column_stack([np.repeat(np.arange(len(edges)), 2), len(edges) + edges.ravel()])
+    for members in groups(len(edges) + len(nodes), incidence):
+        own = members[members < len(edges)]
+        if len(own) > 2 and (outline := _column_outline(shapely.multilinestrings(shapes[own]))):
+            others = np.setdiff1d(tree.query(outline, predicate="dwithin", distance=_CLADDING), own)
+            spots = shapely.line_interpolate_point(outline.exterior, np.arange(16) / 16, normalized=True)
+            if (
+                shapely.dwithin(
+                    spots, shapely.multilinestrings(shapes[others]) if len(others) else None, _CLADDING
+                ).mean()
+                < 0.9
+            ):
+                outlines.append(outline)
+                rest[own] = False
+    return outlines, edges[rest]
+
+
+def _column_outline(figure: shapely.Geometry) -> shapely.Polygon | None:
+    """The outline of a figure of a column's size and shape; a circle gives an octagon."""
+    size = 2 * shapely.minimum_bounding_radius(figure)
+    if not _COLUMN_SIZES[0] <= size <= _COLUMN_SIZES[1]:
+        return None
+    hull = figure.convex_hull
+    # A rectangle of up to 1.7 to 1 passes; a longer one is a wall.
+    if hull.area < 0.435 * size**2 or not figure.buffer(0.03 * size).covers(hull.boundary):
+        return None
+    return shapely.simplify(hull, 0.05 * size)
+
+
+def _outermost(columns: list[Column]) -> list[Column]:
+    """A column may be drawn twice, or with its cladding."""
+    columns = sorted(columns, key=lambda column: -column.outline.area)
+    outlines = np.array([column.outline for column in columns], object)
+    inner, outer = shapely.STRtree(outlines).query(shapely.centroid(outlines), predicate="within")
+    hidden = set(inner[outer < inner].tolist())
+    return [column for number, column in enumerate(columns) if number not in hidden]

@@ -1,0 +1,106 @@
+"""Loose lines as a planar graph, and that graph as a few long polylines."""
+
+import itertools
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import shapely
+
+from hpcmimo.constants import Index, Real
+from hpcmimo.errors import InputError
+
+MAX_CROSSINGS = 400_000
+TOO_DENSE = "Check the unit, and leave out layers of hatching or furniture."
+
+
+def lines_of(geometry: Any) -> Real:
+    """The (n, 2, 2) straight lines of one or more line strings."""
+    points, owner = shapely.get_coordinates(shapely.get_parts(geometry), return_index=True)
+    return np.stack([points[:-1], points[1:]], axis=1)[owner[:-1] == owner[1:]]
+
+
+def cross(a: Real, b: Real) -> Real:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def directions(lines: Real) -> Real:
+    along = lines[..., 1, :] - lines[..., 0, :]
+    return along / np.linalg.norm(along, axis=-1, keepdims=True)
+
+
+def neighbours(lines: Real, distance: float, most: int) -> Index:
+    """The (m, 2) pairs of lines within `distance` m of each other, of which there may be `most`."""
+    shapes = shapely.linestrings(lines)
+    tree, found, count = shapely.STRtree(shapes), [], 0
+    for first in range(0, len(lines), 20):
+        one, other = tree.query(shapes[first : first + 20], predicate="dwithin", distance=distance)
+        found.append(np.column_stack([one + first, other])[one + first < other])
+        count += len(found[-1])
+        if count > most:
+            relation = f"are within {distance:.2g} m of each other" if distance else "cross or touch"
+            raise InputError(f"more than {most:,} pairs of lines {relation}. {TOO_DENSE}")
+    return np.concatenate(found)
+
+
+def planar_graph(lines: Real, decimals: int) -> tuple[Real, Index]:
+    """(n, 2) rounded nodes and (m, 2) edges that meet only at nodes. Lines drawn over each other become one."""
+    # The centre of a 125 mm wall lies half way between two roundings: all its points must go the same way.
+    lines = np.round(np.round(lines, decimals + 2) + 10.0 ** -(decimals + 3), decimals)
+    lines = np.unique(lines[(lines[:, 0] != lines[:, 1]).any(axis=1)], axis=0)
+    if not len(lines):
+        return np.empty((0, 2)), np.empty((0, 2), int)
+    neighbours(lines, 0, MAX_CROSSINGS)
+    noded = lines_of(shapely.union_all(shapely.multilinestrings(lines), grid_size=10.0**-decimals))
+    nodes, index = np.unique(noded.reshape(-1, 2), axis=0, return_inverse=True)
+    return nodes, index.reshape(-1, 2)
+
+
+def strokes(nodes: Real, edges: Index, sharpest: float = math.pi) -> list[Index]:
+    """Chains of nodes that use each edge once, going as straight as they can and turning by at most `sharpest`."""
+    # End e of the flattened edges is at node at[e], and e ^ 1 is the other end of its edge.
+    at, heading = edges.ravel().tolist(), directions(nodes[edges])
+    outward = np.stack([heading, -heading], axis=1).reshape(-1, 2).tolist()
+    meeting = defaultdict(list)
+    for end, node in enumerate(at):
+        meeting[node].append(end)
+    onward: dict[int, int] = {}
+    for ends in meeting.values():
+        bends = ((math.dist(outward[a], [-x for x in outward[b]]), a, b) for a, b in itertools.combinations(ends, 2))
+        for bend, a, b in sorted(bends):
+            if bend <= 2 * math.sin(sharpest / 2) and a not in onward and b not in onward:
+                onward[a], onward[b] = b, a
+    used, chains = set(), []
+    for start in sorted(range(len(at)), key=lambda end: (end in onward, at[end])):
+        chain, end = [at[start]], start
+        while end >= 0 and end // 2 not in used:
+            used.add(end // 2)
+            chain.append(at[end ^ 1])
+            end = onward.get(end ^ 1, -1)
+        if len(chain) > 1:
+            chains.append(np.array(chain))
+    return chains
+
+
+def corners(points: Real, tolerance: float) -> list[int]:
+    """The rows of a polyline that keep it within `tolerance` of itself (Douglas and Peucker)."""
+    kept, pending = [0], [len(points) - 1]
+    while pending:
+        off = _deviation(points, kept[-1], pending[-1])
+        if off.max() > tolerance:
+            pending.append(kept[-1] + int(off.argmax()))
+            continue
+        kept.append(pending.pop())
+        # On a side parallel to the chord, the farthest point need not have been a corner.
+        if len(kept) > 2 and _deviation(points, kept[-3], kept[-1]).max() <= tolerance:
+            del kept[-2]
+    return kept
+
+
+def _deviation(points: Real, first: int, last: int) -> Real:
+    if last == first + 1:
+        return np.zeros(1)
+    offsets, chord = points[first:last] - points[first], points[last] - points[first]
+    share = np.clip(offsets @ chord / (chord @ chord or 1), 0, 1)
+    return np.linalg.norm(offsets - share[:, None] * chord, axis=1)
