@@ -42,7 +42,8 @@ class World:
                 "or hpcmimo[mpich] for one that comes with it. `hpcmimo doctor` shows what is there."
             ) from None
         _require_company(find_launch(), MPI.COMM_WORLD.size)
-        self.comm, self.stop = MPI.COMM_WORLD.Dup(), Stop()
+        self.comm: Any = MPI.COMM_WORLD.Dup()
+        self.stop = Stop()
         self.threads_may_talk = MPI.Query_thread() == MPI.THREAD_MULTIPLE
         node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
         self.ranks_on_node: int = node.size

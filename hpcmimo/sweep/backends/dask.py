@@ -19,7 +19,7 @@ from hpcmimo.sweep.signals import Stop
 from hpcmimo.sweep.solves import Solve
 from hpcmimo.sweep.tasks import Outcome, Task, Work, Worker
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _FETCH_SECONDS = 10, 2
 _MOST_BLAME = 5  # times that Dask may give a task up for the deaths of workers that held it
 
 
@@ -86,7 +86,10 @@ class Feeder:
 
     def _outcome(self, future: Future, task: Task) -> Outcome:
         try:
-            return future.result()
+            return future.result(timeout=_FETCH_SECONDS)
+        except TimeoutError:
+            # Its worker has died since, or is deep in a solver. The ledger has the outcome too.
+            return Outcome(task, "busy")
         except KilledWorker:
             # Dask blames every task that a dead worker held. The claims in the ledger know which one it was doing.
             again = Outcome(task, "busy")

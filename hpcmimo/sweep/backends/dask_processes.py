@@ -9,6 +9,7 @@ import gc
 import logging
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -53,7 +54,7 @@ def _end_with(pipe: BinaryIO) -> None:
 async def _work(address: str, host: str, security: Security) -> None:
     worker = Worker(address, nthreads=1, host=host, security=security, memory_limit=0, dashboard_address="127.0.0.1:0")
     # Tasks keep nothing there, and a killed worker could not remove it.
-    worker._workdir.release()
+    shutil.rmtree(worker.local_directory, ignore_errors=True)
     await worker
     await worker.finished()
 
