@@ -30,6 +30,8 @@ _CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 _REACH = 4.0  # along the wire, beyond which the two Green functions agree
 _TABLE = 24
 
+Arm = tuple[int, int]  # a segment, and which of its ends
+
 
 @dataclass(frozen=True, eq=False)
 class Line:
@@ -68,71 +70,42 @@ def internal_impedance(radius: float, conductivity: float, omega: float, cell: f
 
 def couple(network: Network, media: Media, band: Band) -> Line:
     """The line of a network of wires in a grid."""
-    grid, real, count = media.grid, network.segments, len(network.segments)
-    if not real:
+    grid, count = media.grid, len(network.segments)
+    if not count:
         none, empty = np.zeros(0, np.int64), np.zeros(0)
-        return Line(
-            none.reshape(0, 2),
-            none.reshape(0, 2, 3),
-            none,
-            csr_array((0, 0)),
-            empty,
-            empty,
-            empty.astype(complex),
-            empty,
-            empty,
-        )
-    ends = np.array([segment.ends for segment in real])
-    radii = np.zeros(len(network.nodes))
-    np.maximum.at(radii, ends, np.array([[segment.radius] for segment in real]))
-    # Eight filaments about the wire's surface keep the blurred wire thicker than the real one.
-    tips = network.nodes[:, None] + radii[:, None, None] * (2 * _CORNERS - 1)
-    tips[network.grounded] = media.nearest_metal(tips[network.grounded].reshape(-1, 3)).reshape(-1, 8, 3)
-    if not np.isfinite(tips).all():
-        raise InputError("wires: a wire is joined to a sheet's tip that the grid would lose: use a smaller cell")
-    filaments = [segment.points[:, None] + segment.radius * (2 * _CORNERS - 1) for segment in real]
-    for filament, pair in zip(filaments, ends, strict=True):
-        filament[[0, -1]] = tips[pair]
+        ends, boxes, weights = none.reshape(0, 2), none.reshape(0, 2, 3), csr_array((0, 0))
+        return Line(ends, boxes, none, weights, empty, empty, empty.astype(complex), empty, empty)
+    ends = np.array([segment.ends for segment in network.segments])
+    segments, tips, filaments = _filaments(network, ends, media)
     boxes = np.array([[np.floor(f.min(axis=(0, 1))), np.ceil(f.max(axis=(0, 1)))] for f in filaments]).astype(int)
-
-    # A current that enters metal goes on in its image.
-    segments, onward = list(real), defaultdict(list)
-    for s, side in itertools.product(range(count), (0, 1)):
-        node = ends[s, side]
-        if network.grounded[node]:
-            last, before = real[s].points[[-1, -2] if side else [0, 1]]
-            beyond = np.outer([0, _REACH], last - before) / np.linalg.norm(last - before)
-            onward[s, side].append((len(segments), 0))
-            segments.append(replace(real[s], points=last + beyond))
-            filaments.append(tips[node] + beyond[:, None])
-    met = defaultdict(list)
+    met: dict[int, list[Arm]] = defaultdict(list)
     for s, side in itertools.product(range(count), (0, 1)):
         met[ends[s, side]].append((s, side))
+    onward: dict[Arm, list[Arm]] = {}
     for node, arms in met.items():
-        if not network.grounded[node]:
-            onward.update({arm: [other for other in arms if other != arm] for arm in arms})
+        for s, side in arms:
+            onward[s, side] = [other for other in arms if other != (s, side)]
+            if network.grounded[node]:
+                # A current that enters metal goes on in its image, which counts in the sums only.
+                last, before = segments[s].points[[-1, -2] if side else [0, 1]]
+                beyond = np.outer([0, _REACH], last - before) / np.linalg.norm(last - before)
+                onward[s, side] = [(len(segments), 0)]
+                segments.append(replace(segments[s], points=last + beyond))
+                filaments.append(tips[node] + beyond[:, None])
 
     edges, weights = _spread_currents(filaments, grid)
-    spots, charges = _spread_charges(tips, grid)
-    on_edges, on_spots = grid.unkey(edges), grid.unkey(spots)
     lengths = np.array([segment.length for segment in segments])
-    inductance, elastance = np.zeros(count), np.zeros(len(tips))
-    for s in range(count):
-        flow = _flow(s, onward, lengths)
-        near, shares = np.array(list(flow)), np.array(list(flow.values()))
-        exact = _thin_wire_integral([real[s]], [segments[n] for n in near], shares, along=True)
-        inductance[s] = exact - _lattice_sum(weights, s, near, shares, on_edges)
-    for node, arms in met.items():
-        if not network.grounded[node]:
-            near = np.unique([n for s, _ in arms for n in _flow(s, onward, lengths) if n < count])
-            halves = [real[s].part(side * lengths[s] / 2, (side + 1) * lengths[s] / 2, (0, 0)) for s, side in arms]
-            own = sum(half.length for half in halves)
-            exact = _thin_wire_integral(halves, [real[n] for n in near], np.ones(len(near)), along=False) / own
-            blurred = _lattice_sum(charges, node, ends[near].ravel(), lengths[near].repeat(2) / 2, on_spots)
-            elastance[node] = (exact - blurred) / own
+    flows = [_flow(s, onward, lengths) for s in range(count)]
+    inductance = _inductances(segments, flows, weights, grid.unkey(edges))
+    free = {node: arms for node, arms in met.items() if not network.grounded[node]}
+    elastance = _elastances(segments, flows, free, tips, grid)
     weak = (inductance < 0.01 * lengths[:count]) | ((elastance <= 0) & ~network.grounded)[ends].any(axis=1)
-    for s in np.flatnonzero(weak).tolist():
-        raise InputError(f"{real[s].name} is too thick for its bend or joint at {grid.describe(real[s].points[0])}")
+    if weak.any():
+        culprit = segments[int(weak.argmax())]
+        raise InputError(
+            f"{culprit.name} is too thick for its bend or joint at {grid.describe(culprit.points[0])}: "
+            "use a larger cell or a thinner wire"
+        )
 
     weights = weights[:count]
     live = np.flatnonzero((abs(weights).sum(axis=0) > 0) & (media.inverse(edges) * media.wall_gain(edges) != 0))
@@ -141,23 +114,65 @@ def couple(network: Network, media: Media, band: Band) -> Line:
     around = np.ones(len(tips), complex)
     for node, arms in met.items():
         around[node] = np.mean([epsilon[s] for s, _ in arms])
-    skin = lengths[:count] * [internal_impedance(s.radius, s.conductivity, band.centre, grid.cell) for s in real]
-    impedance = 1j * band.centre * mu * inductance + skin
+    skin = [internal_impedance(s.radius, s.conductivity, band.centre, grid.cell) for s in network.segments]
+    series = 1j * band.centre * mu * inductance + lengths[:count] * skin
     leakage = -band.centre * around.imag / around.real
-    return Line(
-        ends,
-        boxes,
-        edges,
-        weights,
-        impedance.imag / band.centre,
-        impedance.real,
-        epsilon,
-        elastance / around.real,
-        leakage,
-    )
+    elastance /= around.real
+    return Line(ends, boxes, edges, weights, series.imag / band.centre, series.real, epsilon, elastance, leakage)
 
 
-def _flow(start: int, onward: dict[tuple[int, int], list[tuple[int, int]]], lengths: Real) -> dict[int, float]:
+def _filaments(network: Network, ends: Index, media: Media) -> tuple[list[Strand], Real, list[Real]]:
+    """Eight filaments about the wire's surface, which keep the blurred wire thicker than the real one.
+
+    Gives the segments, the filaments' places (nodes, 8, 3) at the nodes, and their (points, 8, 3) along each segment.
+    At a joint with metal all of them run on to the grid's metal, which may end short of a sheet's true rim.
+    """
+    nodes, grounded, radii = network.nodes.copy(), network.grounded, np.zeros(len(network.nodes))
+    np.maximum.at(radii, ends, np.array([[segment.radius] for segment in network.segments]))
+    nodes[grounded] = media.nearest_metal(nodes[grounded])
+    if not np.isfinite(nodes).all():
+        raise InputError("wires: a wire is joined to a sheet's tip that the grid would lose: use a smaller cell")
+    tips = nodes[:, None] + radii[:, None, None] * (2 * _CORNERS - 1)
+    tips[grounded] = media.nearest_metal(tips[grounded].reshape(-1, 3)).reshape(-1, 8, 3)
+    segments, filaments = [], []
+    for segment, (start, end) in zip(network.segments, ends, strict=True):
+        inner = segment.points[1:-1]
+        segments.append(replace(segment, points=np.vstack([nodes[start], inner, nodes[end]])))
+        filaments.append(
+            np.concatenate([tips[[start]], inner[:, None] + segment.radius * (2 * _CORNERS - 1), tips[[end]]])
+        )
+    return segments, tips, filaments
+
+
+def _inductances(
+    segments: list[Strand], flows: list[dict[int, float]], weights: csr_array, places: tuple[Index, Index]
+) -> Real:
+    """The flux that each segment lacks on the grid, under a steady unit current."""
+    inductance = np.zeros(len(flows))
+    for s, flow in enumerate(flows):
+        near, shares = np.array(list(flow)), np.array(list(flow.values()))
+        exact = _thin_wire_integral([segments[s]], [segments[n] for n in near], shares, along=True)
+        inductance[s] = exact - _lattice_sum(weights, s, near, shares, places)
+    return inductance
+
+
+def _elastances(
+    segments: list[Strand], flows: list[dict[int, float]], free: dict[int, list[Arm]], tips: Real, grid: Grid
+) -> Real:
+    """The potential that each free node lacks on the grid, over its charge, on an evenly charged wire."""
+    spots, charges = _spread_charges(tips, grid)
+    places, elastance = grid.unkey(spots), np.zeros(len(tips))
+    for node, arms in free.items():
+        near = [segments[n] for n in sorted({n for s, _ in arms for n in flows[s] if n < len(flows)})]
+        halves = [segments[s].half(side) for s, side in arms]
+        own = sum(half.length for half in halves)
+        exact = _thin_wire_integral(halves, near, np.ones(len(near)), along=False) / own
+        sources, strengths = np.ravel([n.ends for n in near]), np.repeat([n.length / 2 for n in near], 2)
+        elastance[node] = (exact - _lattice_sum(charges, node, sources, strengths, places)) / own
+    return elastance
+
+
+def _flow(start: int, onward: dict[Arm, list[Arm]], lengths: Real) -> dict[int, float]:
     """The currents near a segment that carries a unit current, if that divides evenly at each joint."""
     flow = {start: 1.0}
     queue = [(start, 0, -1.0, 0.0), (start, 1, 1.0, 0.0)]

@@ -53,6 +53,9 @@ class Strand:
         inner = self.points[(arcs > start + 1e-6) & (arcs < end - 1e-6)]
         return replace(self, points=np.vstack([self.at(start), inner, self.at(end)]), ends=ends)
 
+    def half(self, side: int) -> "Strand":
+        return self.part(side * self.length / 2, (side + 1) * self.length / 2, self.ends)
+
     def reversed(self) -> "Strand":
         return replace(self, points=self.points[::-1], ends=self.ends[::-1])
 
