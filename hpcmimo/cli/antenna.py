@@ -1,9 +1,10 @@
 """hpcmimo antenna"""
 
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
@@ -12,8 +13,7 @@ from hpcmimo.errors import InputError
 
 if TYPE_CHECKING:
     from hpcmimo.antennas.solved import SolvedArray
-
-_MOST_PRINTED = 8  # ports
+    from hpcmimo.job.files import Files
 
 
 def antenna(
@@ -23,6 +23,7 @@ def antenna(
     side: str | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     picture: str = "png",
+    patterns: bool = True,
     settings: Settings = None,
 ) -> None:
     """Solve a job's antennas: impedances, S-parameters, patterns, envelope correlation and Touchstone files.
@@ -37,10 +38,13 @@ def antenna(
         The start of the written files' names. By default the job's name.
     picture
         png, svg or pdf.
+    patterns
+        Write the far fields, which with the Touchstone file make an antenna of the kind "touchstone".
     """
     import numpy as np
 
     from hpcmimo.formats.touchstone import write_touchstone
+    from hpcmimo.plots.antenna_data import port_tables
     from hpcmimo.plots.antennas import plot_antenna
     from hpcmimo.plots.figure import check_picture_path
     from hpcmimo.sweep.preview import solving_library
@@ -50,6 +54,7 @@ def antenna(
         raise InputError(f"--side {side}: use tx or rx.")
     loaded, start = load_job(job, settings), output or Path(job.stem)
     check_picture_path(Path(f"{start}.{picture}"))
+    _refuse_inputs(loaded.source.files, start)
     library, warnings = solving_library(loaded, Watch(progress=lambda text: print(text, file=sys.stderr)))
     for text in warnings:
         warn(text)
@@ -59,36 +64,36 @@ def antenna(
             arrays = [library.array(name, {"frequency": i}) for i in range(len(loaded.frequencies))]
         terminations, shown = station.end.at({}).impedance, arrays[len(arrays) // 2]
         print(f"{name}: {shown.ports} ports, at {shown.frequency / 1e9:g} GHz")
-        _print_ports(shown, terminations)
+        for table in port_tables(shown, terminations):
+            print()
+            print_table(table)
         plot_antenna(Path(f"{stem}.{picture}"), arrays, shown, terminations, name)
         written = write_touchstone(stem, loaded.frequencies, np.array([array.impedance for array in arrays]))
-        print(f"\nPicture: {stem}.{picture}\nTouchstone, at 50 ohm: {written}\n")
+        print(f"\nPicture: {stem}.{picture}\nTouchstone, at 50 ohm: {written}")
+        if patterns:
+            _write_patterns(Path(f"{stem}.patterns.csv"), arrays)
+        print()
 
 
-def _print_ports(array: "SolvedArray", terminations: Sequence[complex]) -> None:
+def _refuse_inputs(files: "Files", start: Path) -> None:
+    """A job may read the very files that an earlier call wrote."""
+    for path in map(files.path, files.hashes):
+        if re.fullmatch(rf"{re.escape(str(start.resolve()))}\.[tr]x\.(s\d+p|patterns\.csv)", str(path.resolve())):
+            raise InputError(f"{path}: the job reads this file, and it would be replaced. Choose another name with -o.")
+
+
+def _write_patterns(path: Path, arrays: Sequence["SolvedArray"]) -> None:
+    """At every frequency, or at as many as a file that can be read again has room for."""
     import numpy as np
 
-    from hpcmimo.antennas.harmonics import sphere_rule
-    from hpcmimo.channel.network import scattering_matrix
-    from hpcmimo.channel.radiation import pattern_correlation, realized_gain, total_efficiency
+    from hpcmimo.formats.patterns import MOST_ROWS, rows_of, write_patterns
 
-    def show(title: str, matrix: Any, form: str) -> None:
-        ports = range(min(array.ports, _MOST_PRINTED))
-        print()
-        print_table(
-            [[title, *map(str, ports)], *([str(i), *(format(matrix[i, j], form) for j in ports)] for i in ports)]
-        )
-
-    with np.errstate(divide="ignore"):
-        show("Z, ohm", array.impedance, ".2f")
-        show("S, dB", 20 * np.log10(abs(scattering_matrix(array.impedance, terminations))), ".2f")
-    show("envelope correlation", abs(pattern_correlation(array, terminations)) ** 2, ".4f")
-    peaks = 10 * np.log10(realized_gain(array, sphere_rule(60)[0], terminations).max(axis=1))
-    each = enumerate(zip(total_efficiency(array, terminations), peaks, strict=True))
-    print()
-    print_table(
-        [
-            ["port", "total efficiency", "peak realized gain, dBi"],
-            *([str(i), f"{e:.1%}", f"{g:.2f}"] for i, (e, g) in each),
-        ]
-    )
+    arrays = sorted(arrays, key=lambda array: array.frequency)
+    room = min(MOST_ROWS // rows_of(arrays[-1]), len(arrays))
+    if room < min(2, len(arrays)):
+        warn(f"the patterns would take more than {MOST_ROWS:,} rows, and are not written.")
+        return
+    if room < len(arrays):
+        warn(f"the patterns are written at {room} of {len(arrays)} frequencies, to keep to {MOST_ROWS:,} rows.")
+    write_patterns(path, [arrays[i] for i in np.linspace(0, len(arrays) - 1, room).round().astype(int)])
+    print(f"Patterns, for 1 W and 50 ohm: {path}")

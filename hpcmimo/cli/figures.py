@@ -1,37 +1,41 @@
 """The few numbers that sum up a result."""
 
-import itertools
+import math
 
-import numpy as np
 import xarray as xr
 
-from hpcmimo.channel.statistics import ergodic_capacity, outage_capacity
-from hpcmimo.cli.shared import print_table
-from hpcmimo.plots.curves import SAMPLES
-from hpcmimo.plots.selection import long_dims, thinned, value_label
+from hpcmimo.cli.shared import print_table, warn
+from hpcmimo.errors import InputError
+from hpcmimo.plots.parts import with_plain_texts
+from hpcmimo.plots.planning import RECEIVERS, coverage_rows, has_planning, headline, planning_at
+from hpcmimo.plots.selection import fixed_label
+from hpcmimo.plots.summary import capacity_rows
 
-_MOST_ROWS = 12
+_MOST_ROOMS = 20
+_MOST_LINKS = 2**22  # that are read for the coverage at the end of a run
 
 
 def print_figures(result: xr.Dataset) -> None:
-    """The capacity over receivers and trials, in a row for each of the first few other points of the sweep."""
-    capacity = result["capacity"]
-    swept = [name for name in long_dims(capacity) if name not in SAMPLES]
-    pooled = [name for name in long_dims(capacity) if name in SAMPLES]
-    spots = list(itertools.islice(np.ndindex(*(capacity.sizes[name] for name in swept)), _MOST_ROWS + 1))
-    statistics = ["ergodic (95% confidence)", "10% outage"] if pooled == ["trial"] else ["mean", "10%", "median", "90%"]
-    rows, sampled = [["bit/s/Hz", *(statistics if pooled else ["capacity"]), "water-filling"]], False
-    for spot in spots[:_MOST_ROWS]:
-        part = result[["capacity", "capacity_waterfilling"]].isel(dict(zip(swept, spot, strict=True)))
-        values, filled = (thinned(part[name]).values.ravel() for name in part.data_vars)
-        sampled |= len(values) < part["capacity"].size
-        cells = [f"{values.mean():.3f}"]
-        if pooled == ["trial"]:
-            mean, _, high = ergodic_capacity(values)
-            cells = [f"{mean:.3f} ± {high - mean:.3f}", f"{outage_capacity(values):.3f}"]
-        elif pooled:
-            cells += [f"{value:.3f}" for value in np.quantile(values, [0.1, 0.5, 0.9])]
-        rows.append([", ".join(value_label(part["capacity"], name) for name in swept), *cells, f"{filled.mean():.3f}"])
+    """The capacity over receivers and trials, and the coverage at the first point of the sweep."""
+    result = with_plain_texts(result)
+    rows, whole = capacity_rows(result)
     print_table(rows, left=[0])
-    if len(spots) > _MOST_ROWS or sampled:
+    if not whole:
         print("These figures cover part of the sweep. The store has all of it.")
+    links = math.prod(
+        result["capacity"].sizes.get(name, 1) for name in (*RECEIVERS, "frequency", "trial", "transmitter")
+    )
+    if has_planning(result) and links <= _MOST_LINKS:
+        try:
+            _print_coverage(result)
+        except InputError as error:
+            warn(str(error))
+
+
+def _print_coverage(result: xr.Dataset) -> None:
+    plan, target = planning_at(result, {})
+    print(f"\nCoverage at {fixed_label(plan['best_capacity'], RECEIVERS)}, from each receiver's best server:")
+    for name in headline(plan):
+        rows = coverage_rows(result, plan[name], target)
+        print_table(rows[: 2 + _MOST_ROOMS], left=[0])
+        print("`hpcmimo report` lists the other rooms.\n" if len(rows) > 2 + _MOST_ROOMS else "")

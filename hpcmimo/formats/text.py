@@ -1,7 +1,11 @@
 """Text files as people save them: the one place where bytes become text."""
 
 import codecs
+import contextlib
+import uuid
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from hpcmimo.errors import InputError
 
@@ -44,3 +48,25 @@ def read_text(path: Path, limit: int = 2**26) -> str:
     if "\0" in text:
         raise InputError(f"{path}: not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+
+
+@contextlib.contextmanager
+def written(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
+    """A text file that takes the place of `path` once it is whole."""
+    partial = path.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        if path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout, which must stay
+            with path.open("w", encoding=encoding, newline="") as file:
+                yield file
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("w", encoding=encoding, newline="") as file:
+            yield file
+        partial.replace(path)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()

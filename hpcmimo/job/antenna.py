@@ -1,10 +1,8 @@
 """The antenna table: what each kind is made of."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -14,36 +12,9 @@ from hpcmimo.antennas.geometry import Structure
 from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.job.conductors import BlockTable, GapTable, LoadTable, PlateTable, WireTable
 from hpcmimo.job.fields import Conductivity, Context, Count, KeyFault, Size, Table, validate_choice
-from hpcmimo.job.solver import SolverKeys
-from hpcmimo.job.units import parse_quantity
-
-
-class Antenna(Table):
-    """What every kind has."""
-
-    kind: str
-
-    @property
-    @abstractmethod
-    def port_count(self) -> int: ...
-
-
-class Known(Antenna):
-    """A kind that needs no field solver."""
-
-    @abstractmethod
-    def array_at(self, frequency: float) -> SolvedArray: ...
-
-
-class Modelled(Antenna, SolverKeys):
-    """A kind that a field solver solves."""
-
-    @cached_property
-    def structure(self) -> Structure:
-        return self._structure()
-
-    @abstractmethod
-    def _structure(self) -> Structure: ...
+from hpcmimo.job.imported import Measured, Meshed, Nec
+from hpcmimo.job.inputs import length_unit
+from hpcmimo.job.model import Antenna, Known, Modelled
 
 
 class Row(Table):
@@ -114,18 +85,22 @@ class Conductors(Modelled):
             plates=tuple(plate.plate() for plate in self.plates),
             blocks=tuple(block.block() for block in self.blocks),
             ports=tuple(port.cut() for port in self.ports),
-            loads=tuple(load.load() for load in self.loads),
+            loads=tuple(load.across(load.cut()) for load in self.loads),
         )
 
 
-ANTENNAS: dict[str, type[Antenna]] = {"ideal": Ideal, "dipoles": Dipoles, "conductors": Conductors}
+ANTENNAS: dict[str, type[Antenna]] = {
+    "ideal": Ideal,
+    "dipoles": Dipoles,
+    "conductors": Conductors,
+    "nec": Nec,
+    "mesh": Meshed,
+    "touchstone": Measured,
+}
 
 
 def validate_antenna(table: Any, context: Context) -> Antenna:
     """The typed antenna. Where it has a `unit`, its bare numbers are lengths in that unit."""
     if isinstance(table, Mapping) and "unit" in table:
-        try:
-            context = replace(context, length_unit=parse_quantity(f"1 {table['unit']}", "length", context.wavelength))
-        except ValueError:
-            raise KeyFault(f'"{table["unit"]}" is no unit of length. Use m, cm, mm, in or lambda', "unit") from None
+        context = replace(context, length_unit=length_unit(table["unit"], context))
     return validate_choice(ANTENNAS, "kind", table, context)

@@ -24,6 +24,7 @@ class Capacity(Table):
     bandwidth: Frequency | None = None
     noise_figure: Decibels | None = None
     normalize: bool = False
+    target_rate: Annotated[float, quantity("rate"), Field(gt=0)] | None = None
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -37,6 +38,10 @@ class Capacity(Table):
                 )
         elif self.tx_power is not None or self.noise_figure is not None:
             raise KeyFault("give either snr_db, or tx_power and noise_figure", "snr_db")
+        if self.target_rate and self.bandwidth is None:
+            raise KeyFault('is missing. A target_rate needs one, such as "20 MHz"', "bandwidth")
+        if self.target_rate and self.bandwidth and self.target_rate < 1e-4 * self.bandwidth:
+            raise KeyFault('is next to nothing. A bare number is in bit/s; write "100 Mbit/s"', "target_rate")
         if abs(self.snrs).max() > 500:
             raise KeyFault("must lie between −500 and 500 dB", "snr_db")
         return self

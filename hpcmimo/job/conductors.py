@@ -1,6 +1,8 @@
-"""The parts of an antenna of the kind "conductors"."""
+"""The parts of an antenna of the kinds "conductors" and "mesh"."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -17,6 +19,7 @@ from hpcmimo.job.fields import (
     Size,
     Table,
     quantity,
+    suggestion,
     word,
 )
 
@@ -58,8 +61,7 @@ class BlockTable(Table):
         return Block(corners, bool(self.material), self.permittivity, self.permeability, self.conductivity)
 
 
-class GapTable(Table):
-    position: Point
+class Oriented(Table):
     direction: Direction | None = None
     gap: Size | None = None
 
@@ -69,12 +71,42 @@ class GapTable(Table):
             raise KeyFault("must not be zero. It says which way the current counts as positive", "direction")
         return self
 
-    def cut(self) -> Gap:
+    def oriented(self, gap: Gap) -> Gap:
         direction = np.array(self.direction) / np.linalg.norm(self.direction) if self.direction else None
-        return Gap(np.array(self.position), direction, self.gap)
+        return replace(gap, direction=direction, width=self.gap)
 
 
-class LoadTable(GapTable):
+class GapTable(Oriented):
+    position: Point
+
+    def cut(self) -> Gap:
+        return self.oriented(Gap(np.array(self.position)))
+
+
+class MeshGapTable(Oriented):
+    """At a position, or along a physical curve of the mesh."""
+
+    position: Point | None = None
+    curve: str | int | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.curve is None) == (self.position is None):
+            raise KeyFault("give either curve, or position with a direction")
+        return self
+
+    def cut_in(self, curves: Mapping[str, Gap]) -> Gap:
+        if self.curve is None:
+            return self.oriented(Gap(np.array(self.position)))
+        name = str(self.curve).strip()
+        fitting = [name] if name in curves else [other for other in curves if other.lower() == name.lower()]
+        if len(fitting) != 1:
+            remedy = suggestion(name, curves) if curves else "It has none; give a position and a direction"
+            raise ValueError(f'the mesh has no physical curve "{name}". {remedy}')
+        return self.oriented(curves[fitting[0]])
+
+
+class Lumped(Table):
     impedance: Impedance | None = None
     resistance: Annotated[float, quantity("resistance"), Field(ge=0)] | None = None
     inductance: Annotated[float, quantity("inductance"), Field(gt=0)] | None = None
@@ -91,6 +123,14 @@ class LoadTable(GapTable):
             raise KeyFault("a negative resistance is gain. Give 0 ohm or more", "impedance")
         return self
 
-    def load(self) -> Load:
+    def across(self, gap: Gap) -> Load:
         fixed = self.impedance if self.resistance is None else self.resistance
-        return Load(self.cut(), fixed, self.inductance, self.capacitance, self.parallel)
+        return Load(gap, fixed, self.inductance, self.capacitance, self.parallel)
+
+
+class LoadTable(GapTable, Lumped):
+    pass
+
+
+class MeshLoadTable(MeshGapTable, Lumped):
+    pass

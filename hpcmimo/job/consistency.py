@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcmimo.job.antenna import Modelled
+from hpcmimo.job.antenna import Ideal, Modelled
 from hpcmimo.job.channel import FullWave, Kronecker
 from hpcmimo.job.fields import KeyFault
+from hpcmimo.job.model import Banded
 from hpcmimo.job.rays import Rays
 from hpcmimo.job.sections import Place, combinations
 
@@ -24,7 +25,12 @@ def check_together(job: "Job") -> None:
             raise KeyFault(f'the model "{channels[0].model}" draws nothing at random. Remove it')
     if "impedance" in job.output.extra and not all(channel.positioned for channel in channels):
         with job.source.blame(("output", "extra")):
-            raise KeyFault('this channel model draws H itself and has no impedances. Remove "impedance"')
+            raise KeyFault('this channel model gives H itself and has no impedances. Remove "impedance"')
+    for section in job.sections():
+        for place, table in section.variants():
+            if isinstance(table, Banded):
+                with section.blame(place):
+                    table.check_band(job.frequencies)
     for place, channel in job.channel.variants():
         if isinstance(channel, Rays) and channel.scene:
             for name, table in channel.scene.materials.items():
@@ -56,7 +62,11 @@ def _check_receivers(job: "Job", place: Place) -> None:
 
 def _check_end(job: "Job", side: str, place: Place) -> None:
     station, channel = job.station(side, place), job.channel.at(place)
-    end, ports = station.end.at(place), station.antenna.at(place).port_count
+    end, antenna = station.end.at(place), station.antenna.at(place)
+    ports = channel.port_counts.get(side, antenna.port_count)
+    if channel.port_counts and not (isinstance(antenna, Ideal) and antenna.count in (1, ports)):
+        with station.antenna.blame(place):
+            raise KeyFault('the file of a whole link includes the antennas. Write { kind = "ideal" }, which is unused')
     if isinstance(channel, Kronecker) and len(matrix := getattr(channel, f"{side}_correlation") or ()) not in (
         0,
         ports,

@@ -1,15 +1,17 @@
 """The tables [tx] and [rx], without their antennas: where an array stands, how it is turned and terminated."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, WrapValidator, model_validator
 
 from hpcmimo.antennas.geometry import rotation_matrix
 from hpcmimo.constants import Real
+from hpcmimo.formats.points import PointList
 from hpcmimo.job.fields import Angle, Impedance, KeyFault, LengthAxis, Point, Table, listed
+from hpcmimo.job.inputs import listed_in_file
 
 
 def _absorbing(impedance: complex) -> complex:
@@ -43,8 +45,13 @@ class Grid(Table):
     z: LengthAxis
 
 
+def _inline_or_file(value: Any, inline: Callable[[Any], Any], info: ValidationInfo) -> Any:
+    return listed_in_file(value, info.context) if info.context and isinstance(value, str | Mapping) else inline(value)
+
+
 class Receiver(End):
-    points: Annotated[tuple[Point, ...], Field(min_length=1)] | None = None
+    # The points of a file are a PointList.
+    points: Annotated[tuple[Point, ...], Field(min_length=1), WrapValidator(_inline_or_file)] | None = None
     grid: Grid | None = None
 
     @model_validator(mode="after")
@@ -56,7 +63,13 @@ class Receiver(End):
     @cached_property
     def listed_points(self) -> Real:
         """(n, 3); empty for a grid, or where no place is given."""
+        if isinstance(self.points, PointList):
+            return self.points.points
         return np.array(self.points or ([self.position] if self.position else []), float).reshape(-1, 3)
+
+    @property
+    def point_names(self) -> tuple[str, ...]:
+        return self.points.names if isinstance(self.points, PointList) else ()
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import tomllib
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,11 +31,18 @@ class Files:
 
     def read(self, name: str, reader: Callable[..., Content], *options: Hashable) -> Content:
         """What `reader(path, *options)` makes of a file."""
-        key = name, reader, options
+        return self._kept((name, reader, options), [name], lambda: reader(self.path(name), *options))
+
+    def read_together(self, names: Sequence[str], reader: Callable[..., Content], *options: Hashable) -> Content:
+        """What `reader(paths, *options)` makes of several files."""
+        return self._kept((tuple(names), reader, options), names, lambda: reader([*map(self.path, names)], *options))
+
+    def _kept(self, key: Hashable, names: Sequence[str], read: Callable[[], Content]) -> Content:
         if key not in self._contents:
-            self._contents[key] = reader(self.path(name), *options)
-            with self.path(name).open("rb") as file:
-                self.hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            self._contents[key] = read()
+            for name in names:
+                with self.path(name).open("rb") as file:
+                    self.hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
         return self._contents[key]
 
 

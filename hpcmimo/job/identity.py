@@ -24,7 +24,8 @@ def values_of(value: Any, key: Key = ()) -> Iterator[tuple[str, str]]:
             if isinstance(item, np.ndarray) or item != default:
                 yield from values_of(item, (*key, name))
     elif dataclasses.is_dataclass(value):
-        parts = [pair for f in dataclasses.fields(value) for pair in values_of(getattr(value, f.name), (f.name,))]
+        names = (field.name for field in dataclasses.fields(value) if field.compare)
+        parts = [pair for name in names for pair in values_of(getattr(value, name), (name,))]
         yield key_text(key), f"content {digest(parts)[:12]}"
     elif isinstance(value, Mapping):
         for name in sorted(value):
@@ -34,8 +35,11 @@ def values_of(value: Any, key: Key = ()) -> Iterator[tuple[str, str]]:
             yield from values_of(item, (*key, index))
     elif isinstance(value, tuple) and value and (isinstance(value[0], BaseModel) or dataclasses.is_dataclass(value[0])):
         yield key_text(key), f"{len(value)} entries, {digest([list(values_of(item)) for item in value])[:12]}"
+    elif isinstance(value, np.ndarray) and value.ndim > 1 and value.size > _SPELT_OUT:
+        yield key_text(key), f"{value.shape} {hashlib.sha256((value + 0.0).tobytes()).hexdigest()[:12]}"
     else:
-        text = repr(value.tolist() if isinstance(value, np.ndarray) else value).replace("(", "[").replace(")", "]")
+        text = repr(value.tolist() if isinstance(value, np.ndarray) else value)
+        text = text if isinstance(value, str) else text.replace("(", "[").replace(")", "]")
         yield key_text(key), text if len(text) < 200 else f"{text[:40]}… {digest(text)[:12]}"
 
 

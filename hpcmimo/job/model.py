@@ -1,11 +1,82 @@
-"""What every form of the table [channel] has."""
+"""What every kind of antenna has, and every form of the table [channel]."""
 
+from abc import abstractmethod
+from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+
+from hpcmimo.antennas.feed import Feed
+from hpcmimo.antennas.geometry import Structure
+from hpcmimo.antennas.solved import SolvedArray
+from hpcmimo.constants import Real
 from hpcmimo.job.fields import Table
+from hpcmimo.job.solver import SolverKeys
 
 
-class Channel(Table):
+class Banded(Table):
+    """A table whose data may hold at some frequencies only."""
+
+    def check_band(self, frequencies: Real) -> None:
+        """Raise an InputError for frequencies that the data do not cover."""
+
+    def cautions(self, frequencies: Real) -> list[str]:
+        """What a user should know before trusting the result."""
+        return []
+
+
+class Channel(Banded):
     model: str
     random: ClassVar[bool] = False
     positioned: ClassVar[bool] = True
+
+    @property
+    def port_counts(self) -> dict[str, int]:
+        """Of "tx" and "rx", where the channel includes the antennas."""
+        return {}
+
+
+class Antenna(Banded):
+    kind: str
+
+    @property
+    @abstractmethod
+    def port_count(self) -> int: ...
+
+
+class Known(Antenna):
+    """A kind that needs no field solver."""
+
+    @abstractmethod
+    def array_at(self, frequency: float) -> SolvedArray: ...
+
+
+class Modelled(Antenna, SolverKeys):
+    """A kind that a field solver solves."""
+
+    @cached_property
+    def structure(self) -> Structure:
+        return self._structure()
+
+    @abstractmethod
+    def _structure(self) -> Structure: ...
+
+    @property
+    def feed(self) -> Feed:
+        """What lies between the structure's gaps and the antenna's ports."""
+        return Feed(self.port_count, self.port_count)
+
+    def reworded(self, message: str) -> str:
+        """A solver's message about the structure, in the user's terms."""
+        return message
+
+
+def spread_over(frequencies: np.ndarray, most: int = 41) -> np.ndarray:
+    """Some frequencies that stand for all."""
+    return np.sort(frequencies)[np.unique(np.linspace(0, len(frequencies) - 1, most).round().astype(int))]
+
+
+def sparse_samples(what: str, step: float) -> list[str]:
+    """A caution if data are interpolated across a large step."""
+    text = f"the {what} are interpolated between frequencies at which they differ by {step:.0%}"
+    return [f"{text}. Sample them more finely, or sweep the file's own frequencies"] * bool(step > 0.3)

@@ -17,7 +17,7 @@ UNITS: dict[str, dict[str, str]] = {
     "inductance": {"H": "1", "mH": "1e-3", "uH": "1e-6", "nH": "1e-9", "pH": "1e-12"},
     "capacitance": {"F": "1", "uF": "1e-6", "nF": "1e-9", "pF": "1e-12", "fF": "1e-15"},
     "conductivity": {"S/m": "1"},
-    "rate": {"bit/s": "1", "kbit/s": "1e3", "Mbit/s": "1e6", "Gbit/s": "1e9"},
+    "rate": {"bit/s": "1", "kbit/s": "1e3", "Mbit/s": "1e6", "Gbit/s": "1e9", "Mbps": "1e6", "Gbps": "1e9"},
     "number": {},
 }
 WAVELENGTH = ("lambda", "λ", "wavelength", "wavelengths")

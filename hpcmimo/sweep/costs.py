@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hpcmimo.job.channel import FullWave, Ring
+from hpcmimo.job.document import key_text
 from hpcmimo.job.job import Job
+from hpcmimo.job.model import Banded
 from hpcmimo.job.rays import Rays
 from hpcmimo.job.sections import combinations
 from hpcmimo.sweep.ray_links import search_size
-from hpcmimo.sweep.solves import LINK, assess, collides, sides, solve_axes
-from hpcmimo.sweep.variables import search_axes
+from hpcmimo.sweep.solves import LINK, assess, collides, reworded, sides, solve_axes
+from hpcmimo.sweep.variables import port_counts, search_axes
 
 _SAMPLED = 128  # antenna variants that are checked by their solver before a run
 _MOST_SOLVES = 4000  # that are wanted for one side: each is a file
@@ -29,7 +31,7 @@ class SolveCosts:
 
 def solve_costs(job: Job, sizes: Mapping[str, int]) -> SolveCosts:
     """Let the solvers check and weigh the antennas. Their objections become InputErrors and warnings."""
-    costs, frequencies = SolveCosts(), len(job.frequencies)
+    costs, frequencies = SolveCosts(warnings=_cautions(job)), len(job.frequencies)
     weighed = []
     for side in ("tx", "rx", LINK):
         axes = {name: size for name, size in sizes.items() if name in solve_axes(job, side)}
@@ -48,7 +50,8 @@ def solve_costs(job: Job, sizes: Mapping[str, int]) -> SolveCosts:
                 with section.blame(place):
                     whole, ports = assess(job, side, place, job.frequencies)
                     single = assess(job, side, place, job.frequencies[:1])[0] if frequencies > 1 else whole
-            costs.warnings += [f"{'' if side == LINK else side + '.antenna: '}{w.message}" for w in caught]
+            said = (reworded(job, side, place, str(warning.message)) for warning in caught)
+            costs.warnings += [text if side == LINK else f"{side}.antenna: {text}" for text in said]
             weighed.append((math.prod(axes.values()) / len(sample), whole, single, ports))
     for share, whole, _, ports in weighed:
         costs.seconds += share * ports * whole.seconds
@@ -63,6 +66,17 @@ def solve_costs(job: Job, sizes: Mapping[str, int]) -> SolveCosts:
         costs.count = round(sum(share * max(ports, -(-frequencies // costs.run)) for share, _, _, ports in weighed))
     costs.warnings = list(dict.fromkeys(costs.warnings))
     return costs
+
+
+def _cautions(job: Job) -> list[str]:
+    """What antennas and channels from files have to say, each thing once."""
+    found: dict[str, str] = {}
+    for section in job.sections():
+        for place, table in section.variants(_SAMPLED):
+            with section.blame(place):
+                for text in table.cautions(job.frequencies) if isinstance(table, Banded) else ():
+                    found.setdefault(text, f"{key_text(section.key)}: {text}")
+    return list(found.values())
 
 
 @dataclass(frozen=True)
@@ -100,7 +114,7 @@ def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> 
     searched = {}
     for place in combinations(job.axis_sizes, 1):
         case = job.case(place)
-        channel, tx_ports, rx_ports = case.channel, case.tx_antenna.port_count, case.rx_antenna.port_count
+        channel, (tx_ports, rx_ports) = case.channel, port_counts(job, place)
         pairs, ports = tx_ports * rx_ports, tx_ports + rx_ports
         point = 1e-6 + 3e-7 * pairs + 1e-7 * budgets * min(tx_ports, rx_ports)
         size = 200 + 100 * pairs + 48 * ports**2 * ("impedance" in job.output.extra) + 40 * budgets * sizes["mode"]

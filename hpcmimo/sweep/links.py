@@ -9,7 +9,7 @@ from hpcmimo.channel.radiation import pattern_correlation
 from hpcmimo.channel.ring import ring_offsets, scattered_impedance
 from hpcmimo.channel.validity import far_field_distance
 from hpcmimo.constants import Complex, Real
-from hpcmimo.job.channel import Kronecker, Ring
+from hpcmimo.job.channel import Kronecker, MeasuredLink, Ring
 from hpcmimo.job.job import Case, Job
 from hpcmimo.job.sections import Place, places
 from hpcmimo.sweep.solves import Library
@@ -79,3 +79,10 @@ def kronecker_link(job: Job, library: Library, place: Place, tile: Tile) -> Valu
     tx = np.array(model.tx_correlation or pattern_correlation(library.array("tx", place), case.tx.impedance))
     rx = np.array(model.rx_correlation or pattern_correlation(library.array("rx", place), case.rx.impedance).conj())
     return {"channel": kronecker_channels(rx, tx, tile["trial"], job.seed)[:, None]}
+
+
+def measured_link(job: Job, library: Library, place: Place, tile: Tile) -> Values:
+    case = job.case(place)
+    assert isinstance(case.channel, MeasuredLink)
+    channel, _ = case.channel.transfer_at(job.frequencies[place["frequency"]], case.tx.impedance, case.rx.impedance)
+    return {"channel": channel[None, None]}

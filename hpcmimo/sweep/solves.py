@@ -1,7 +1,7 @@
 """The field solves of a job. Each is named after its inputs, so equal solves are one, and none is done twice."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from hpcmimo import fdtd, mom
 from hpcmimo.antennas.dipoles import row_centres
 from hpcmimo.antennas.effort import Effort
+from hpcmimo.antennas.feed import fed
 from hpcmimo.antennas.geometry import Structure, joined
 from hpcmimo.antennas.solved import SolvedArray, uncoupled_row
 from hpcmimo.channel.network import without_coupling
@@ -75,7 +76,7 @@ def solves_at(job: Job, side: str, place: Place, frequencies: range, run: int) -
         inputs.append([(str(turn.tolist()), str(spot.tolist())) for turn, spot in _poses(job, place)])
     if isinstance(antennas[0].settings, fdtd.Settings):
         parts: list[tuple[range, int | None]] = [
-            (everything, port) for port in range(sum(a.port_count for a in antennas))
+            (everything, port) for port in range(sum(antenna.feed.gaps for antenna in antennas))
         ]
     else:
         parts = [(everything[i : i + run], None) for i in range(frequencies.start // run * run, frequencies.stop, run)]
@@ -86,10 +87,18 @@ def solves_at(job: Job, side: str, place: Place, frequencies: range, run: int) -
 
 def assess(job: Job, side: str, place: Place, frequencies: Real) -> tuple[Effort, int]:
     """The cost of one solve, and how many the side takes. It raises an InputError for what the solver would refuse."""
-    structure, settings = _structure(job, side, place), _antennas(job, side, place)[0].settings
-    if isinstance(settings, fdtd.Settings):
-        return fdtd.assess(structure, job.frequencies, settings, patterns=side != LINK), len(structure.ports)
-    return mom.assess(structure, frequencies, settings, mesh_frequency=float(job.frequencies.max())), 1
+    structure, antenna = _structure(job, side, place), _antennas(job, side, place)[0]
+    try:
+        if isinstance(settings := antenna.settings, fdtd.Settings):
+            return fdtd.assess(structure, job.frequencies, settings, patterns=side != LINK), len(structure.ports)
+        return mom.assess(structure, frequencies, settings, mesh_frequency=float(job.frequencies.max())), 1
+    except InputError as error:
+        raise InputError(reworded(job, side, place, str(error))) from None
+
+
+def reworded(job: Job, side: str, place: Place, message: str) -> str:
+    """A solver's message in the terms of the antenna's own file."""
+    return message if side == LINK else _antennas(job, side, place)[0].reworded(message)
 
 
 def collides(job: Job, place: Place) -> bool:
@@ -158,13 +167,20 @@ class Library:
         results, indices = [self._fetch(solve) for solve in solves], solves[0].frequencies
         if not results[0]:
             return {}
-        if solves[0].port is not None:
-            return dict(enumerate(fdtd.combine(self._job.frequencies, results)))
-        parts: list[dict[str, np.ndarray]] = [{} for _ in indices]
-        for name, value in results[0].items():
-            number, _, key = name.partition("-")
-            parts[int(number)][key] = value
-        return dict(zip(indices, map(SolvedArray.from_arrays, parts), strict=True))
+        feeds = [antenna.feed for antenna in _antennas(self._job, side, dict(place))]
+        arrays = arrays_in(results, self._job.frequencies, by_port=solves[0].port is not None)
+        return {index: fed(array, feeds) for index, array in zip(indices, arrays, strict=True)}
+
+
+def arrays_in(results: Sequence[Arrays], frequencies: Real, by_port: bool) -> list[SolvedArray]:
+    """The arrays in the result of one MoM task, or in those of all ports' FDTD runs at all of a job's frequencies."""
+    if by_port:
+        return list(fdtd.combine(frequencies, results))
+    parts: dict[int, dict[str, np.ndarray]] = {}
+    for name, value in results[0].items():
+        number, _, key = name.partition("-")
+        parts.setdefault(int(number), {})[key] = value
+    return [SolvedArray.from_arrays(parts[number]) for number in sorted(parts)]
 
 
 def _antennas(job: Job, side: str, place: Place) -> list[Modelled]:

@@ -9,6 +9,7 @@ from hpcmimo.job.channel import Iid, Kronecker
 from hpcmimo.job.fields import KeyFault
 from hpcmimo.job.job import TRANSMITTER, Job
 from hpcmimo.job.rays import Rays
+from hpcmimo.job.sections import Place
 
 POSITION_KEYS = ("position", "points", "grid")
 
@@ -37,18 +38,36 @@ class Variable:
 def dimensions(job: Job) -> dict[str, int]:
     """The length of every dimension that the result may have, in the order in which variables have them."""
     positioned = any(channel.positioned for _, channel in job.channel.variants())
-    tx_ports = max(antenna.port_count for station in job.transmitters for _, antenna in station.antenna.variants())
-    rx_ports = max(antenna.port_count for _, antenna in job.receiver.antenna.variants())
+    tx_ports, rx_ports = _most_ports(job, "tx"), _most_ports(job, "rx")
     sizes = {"frequency": len(job.frequencies)}
     if len(job.capacity.at({}).snrs) > 1 or not job.capacity.axes_of("snr_db", "tx_power", "bandwidth", "noise_figure"):
         sizes["snr_db"] = len(job.capacity.at({}).snrs)
     sizes |= ({"trial": job.trials} if job.trials else {}) | (job.receiver.end.at({}).sizes if positioned else {})
     sizes["mode"] = min(tx_ports, rx_ports)
-    if "channel" in job.output.extra:
+    if keeps_channel(job):
         sizes |= {"rx_port": rx_ports, "tx_port": tx_ports}
     if "impedance" in job.output.extra:
         sizes |= dict.fromkeys(("port_i", "port_j"), tx_ports + rx_ports)
     return job.axis_sizes | sizes
+
+
+def port_counts(job: Job, place: Place) -> list[int]:
+    """The numbers of transmit and receive ports at a place."""
+    given = job.channel.at(place).port_counts
+    return [given.get(side) or job.station(side, place).antenna.at(place).port_count for side in ("tx", "rx")]
+
+
+def _most_ports(job: Job, side: str) -> int:
+    stations = job.transmitters if side == "tx" else [job.receiver]
+    counts = [antenna.port_count for station in stations for _, antenna in station.antenna.variants()]
+    return max(counts + [channel.port_counts.get(side, 0) for _, channel in job.channel.variants()])
+
+
+def keeps_channel(job: Job) -> bool:
+    """H is kept on request, and where transmitters can interfere: planning works that out from the store."""
+    placed = len(job.transmitters) > 1 and all(channel.positioned for _, channel in job.channel.variants())
+    absolute = not any(table.normalize for _, table in job.capacity.variants())
+    return "channel" in job.output.extra or (placed and absolute)
 
 
 def search_axes(job: Job) -> set[str]:
@@ -100,13 +119,14 @@ def variables(job: Job, sizes: dict[str, int]) -> dict[str, Variable]:
         }
     if any(channel.positioned for channel in channels):
         found["model_warning"] = Variable(fixed, "1", "model warning flags", "int8")
-    if "channel" in job.output.extra:
+    if keeps_channel(job):
         found["channel"] = Variable(ordered(link, ("rx_port", "tx_port")), "1", "transfer matrix", "complex128")
     if "impedance" in job.output.extra:
         found["impedance"] = Variable(ordered(link, ("port_i", "port_j")), "ohm", "impedance", "complex128")
     found["capacity_waterfilling"] = Variable(capacity, "bit/s/Hz", "capacity with water-filling")
     found["capacity"] = Variable(capacity, "bit/s/Hz", "capacity")
     own = {"snr_db", "trial", "mode", "point", "rx_port", "tx_port", "port_i", "port_j", "ledger", TRANSMITTER, *found}
+    own |= {"point_name", "transmitter_name"}
     for name in set(job.parameters) & (own | (set("xyz") if job.receiver.end.at({}).grid else set())):
         with job.source.blame(("sweep", name)):
             raise KeyFault(

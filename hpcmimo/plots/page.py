@@ -1,0 +1,110 @@
+"""One HTML page that needs no other file and runs no script. All text passes through `escape` here."""
+
+import base64
+import json
+import re
+import tempfile
+from collections.abc import Callable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 76rem; margin: 2rem auto; padding: 0 1rem; }
+h1, h2, h3, p, figcaption, tbody th { overflow-wrap: anywhere; }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #d5dae1; }
+nav a { margin-right: 1rem; color: #1a5fb4; display: inline-block; }
+.lead { font-size: 1.25rem; margin: .4rem 0; }
+.warning { background: #fff4d6; border-left: 4px solid #e0a100; padding: .5rem .8rem; }
+figure, .table { display: inline-block; vertical-align: top; max-width: 100%; margin: 0 1.5rem 1.2rem 0; }
+figure { width: min-content; }
+img { display: block; max-width: min(76rem, 100vw - 3.5rem); height: auto; }
+figcaption { color: #566070; font-size: .9rem; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #e4e8ed; }
+th:first-child { text-align: left; min-width: 5rem; }
+tbody th { font-weight: normal; }
+thead th { border-bottom: 2px solid #9aa4b2; }
+pre { background: #f5f7f9; padding: .8rem; max-height: 40rem; overflow: auto; font-size: .85rem; }
+@media print { nav { display: none; } figure, .table { break-inside: avoid; } pre { max-height: none; } }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_PIXELS = 0.55  # of the page, for one of a picture
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._title = escape(title)
+        self._links: list[str] = []
+        self._body: list[str] = []
+
+    def section(self, title: str) -> None:
+        anchor = f"section{len(self._links)}"
+        self._links.append(f'<a href="#{anchor}">{escape(title)}</a>')
+        self._body.append(f'<h2 id="{anchor}">{escape(title)}</h2>')
+
+    def heading(self, title: str) -> None:
+        self._body.append(f"<h3>{escape(title)}</h3>")
+
+    def text(self, text: str, style: str = "") -> None:
+        self._body.append(f'<p class="{style}">{escape(text)}</p>')
+
+    def listing(self, text: str) -> None:
+        self._body.append(f"<pre>{escape(text)}</pre>")
+
+    def table(self, rows: Sequence[Sequence[str]]) -> None:
+        """The first row and the first column are headers."""
+        head = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in rows[0])
+        body = "".join(
+            f'<tr><th scope="row">{escape(first)}</th>{"".join(f"<td>{escape(cell)}</td>" for cell in rest)}</tr>'
+            for first, *rest in rows[1:]
+        )
+        self._body.append(
+            f'<div class="table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+        )
+
+    def picture(self, caption: str, plot: Callable[[Path], None]) -> None:
+        """The picture that `plot` saves to the PNG file that it is given."""
+        with tempfile.TemporaryDirectory() as folder:
+            plot(path := Path(folder, "picture.png"))
+            content = path.read_bytes()
+        width = round(_PIXELS * int.from_bytes(content[16:20]))
+        source = f"data:image/png;base64,{base64.b64encode(content).decode()}"
+        image = f'<img width="{width}" alt="{escape(caption)}" src="{source}">'
+        self._body.append(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
+
+    def html(self) -> str:
+        head = [
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
+            f"<title>{self._title}</title><style>{_STYLE}</style></head><body>",
+            f"<h1>{self._title}</h1><nav>{''.join(self._links)}</nav>",
+        ]
+        return "\n".join([*head, *self._body, "</body></html>\n"])
+
+
+def toml_text(table: dict[str, Any], path: str = "") -> str:
+    """A plain document as a job file would have it."""
+
+    def key(name: str) -> str:
+        return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+    def inline(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{ " + ", ".join(f"{key(name)} = {inline(item)}" for name, item in value.items()) + " }"
+        return (
+            f"[{', '.join(map(inline, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
+        )
+
+    lines, below = [], []
+    for name, value in table.items():
+        text, inner = inline(value), f"{path}{key(name)}"
+        if isinstance(value, dict) and (not path or len(text) > 110):
+            below.append(f"\n[{inner}]\n{toml_text(value, f'{inner}.')}")
+        elif isinstance(value, list) and len(text) > 110 and isinstance(value[0], dict | list):
+            lines.append(f"{key(name)} = [\n" + "".join(f"  {inline(item)},\n" for item in value) + "]\n")
+        else:
+            lines.append(f"{key(name)} = {text}\n")
+    return "".join(lines + below)
