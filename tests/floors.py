@@ -5,7 +5,12 @@ import tomllib
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 import hpcmimo
+from hpcmimo.sweep.preview import solving_library
+from hpcmimo.sweep.ray_links import RayLink, search_for
+from hpcmimo.sweep.solves import Watch
 
 JOBS = Path(__file__).parents[1] / "jobs"
 IDEAL_PAIR = {"kind": "ideal", "count": 2, "spacing": "0.5 lambda"}
@@ -35,6 +40,18 @@ def run(job, store=None, overrides=None):
         loaded = hpcmimo.Job(job, overrides) if isinstance(job, dict) else hpcmimo.Job.load(job, overrides)
         result = hpcmimo.run(loaded, store, backend="serial", quiet=True)
     return result.squeeze([name for name in ("frequency", "snr_db") if result.sizes.get(name) == 1])
+
+
+def paths_by_receiver(tables):
+    """For each point of a ray job, a row for each path: length, direction of arrival, gain."""
+    job = hpcmimo.Job(tables)
+    search, found = search_for(job.case()), {}
+    link = RayLink.at(job, solving_library(job, Watch())[0], {"frequency": 0}, search)
+    for rows, paths in search.paths(job.case().rx.listed_points):
+        gain = link.sum(paths).gain
+        table = np.column_stack([paths.length[: len(gain)], paths.arrival[6:, : len(gain)].T, gain])
+        found |= dict(zip(rows, np.split(table, paths.first_path[1:-1]), strict=True))
+    return [found[row] for row in sorted(found)]
 
 
 def as_mesh(scene, path, pieces=1):

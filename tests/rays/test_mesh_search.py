@@ -1,31 +1,17 @@
 import numpy as np
 import pytest
-from floors import as_mesh, nine_rooms, run, tables
+from floors import as_mesh, nine_rooms, paths_by_receiver, run, tables
 from scipy.optimize import linear_sum_assignment
 
 import hpcmimo
-from hpcmimo.sweep.preview import solving_library
-from hpcmimo.sweep.ray_links import RayLink, search_for
-from hpcmimo.sweep.solves import Watch
 
 SPOTS = np.random.default_rng(5).uniform([0.1, 0.1, 0.3], [14.9, 39.9, 2.7], (40, 3))
 
 
-def paths_to_spots(scene):
-    """For each receiver, rows of length, direction of arrival and gain."""
-    job = hpcmimo.Job(tables(rx=SPOTS, scene=scene, max_interactions=7))
-    search, found = search_for(job.case()), {}
-    link = RayLink.at(job, solving_library(job, Watch())[0], {"frequency": 0}, search)
-    for rows, paths in search.paths(SPOTS):
-        gain = link.sum(paths).gain
-        table = np.column_stack([paths.length[: len(gain)], paths.arrival[6:, : len(gain)].T, gain])
-        found |= dict(zip(rows, np.split(table, paths.first_path[1:-1]), strict=True))
-    return [found[row] for row in range(len(SPOTS))]
-
-
 def test_the_nine_rooms_as_a_mesh_give_the_exact_search_s_power_and_no_other_path(tmp_path):
-    meshed = paths_to_spots(as_mesh(nine_rooms(), tmp_path / "floor.obj"))
-    for exact, mesh in zip(paths_to_spots(nine_rooms()), meshed, strict=True):
+    scenes = nine_rooms(), as_mesh(nine_rooms(), tmp_path / "floor.obj")
+    found = (paths_by_receiver(tables(rx=SPOTS, scene=scene, max_interactions=7)) for scene in scenes)
+    for exact, mesh in zip(*found, strict=True):
         distance = abs(mesh[:, None, :4] - exact[:, :4]).max(axis=-1)
         # Evenly spaced walls give different paths one length and direction, so the paths are paired one to one.
         rows, twins = linear_sum_assignment(distance + abs(np.log(mesh[:, 4:] / exact[:, 4])))
