@@ -192,7 +192,7 @@ def test_exploded_hatching_inside_a_wall_is_no_wall():
 def test_crowded_lines_are_refused():
     with pytest.raises(InputError, match="side by side"):
         found(drawn(*([(0, y), (5, y)] for y in np.arange(100) / 200)))
-    weave = drawn(*([(0, y), (900, y)] for y in range(900)))
+    weave = drawn(*([(0, y), (640, y)] for y in range(640)))
     with pytest.raises(InputError, match="400,000 pairs of lines cross"):
         found(np.concatenate([weave, weave[..., ::-1]]))
 

@@ -148,7 +148,17 @@ def _end_caps(faces: Faces, pairs: _Pairs, voids: Real) -> np.ndarray:
     face, wall = tree.query(shapely.linestrings(faces.lines), predicate="covered_by")
     heading = directions(faces.lines)
     across = abs(cross(heading[face], heading[walls.faces[wall, 0]])) > 2 * _PARALLEL
-    return np.isin(np.arange(len(heading)), face[across])
+    caps = np.isin(np.arange(len(heading)), face[across])
+    # Hatching goes on round the corners, where the two faces of neither wall are opposite each other.
+    beyond = directions(walls.sides) * walls.width[:, None, None]
+    longer = shapely.buffer(bodies(walls.sides + beyond[:, :, None] * [[-1], [1]]), SLACK / 4, join_style="mitre")
+    shapes = shapely.linestrings(faces.lines)
+    face, wall = shapely.STRtree(longer).query(shapes, predicate="intersects")
+    sine = abs(cross(heading[face], heading[walls.faces[wall, 0]]))
+    slanted = (sine > 2 * _PARALLEL) & (sine < 0.9) & (walls.length[wall] > 3 * shapely.length(shapes)[face])
+    for line in np.unique(face[slanted & ~caps[face]]):
+        caps[line] = shapely.union_all(longer[wall[slanted & (face == line)]]).covers(shapes[line])
+    return caps
 
 
 def _support(faces: Faces, pairs: _Pairs) -> Real:

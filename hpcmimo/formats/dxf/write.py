@@ -73,7 +73,7 @@ def job_text(walls: Sequence[ImportedWall], height: float, scene: str) -> str:
         [channel]
         model = "rays"
         scene = {_value(scene)}
-        max_interactions = 6  # each wall crossed and each reflection counts; raise it if far rooms stay empty
+        max_interactions = {6 if size.max() < 30 else 8}  # walls crossed + reflections; raise it if rooms stay empty
 
         [capacity]
         tx_power = "20 dBm"
