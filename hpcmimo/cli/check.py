@@ -15,7 +15,7 @@ def check(job: JobFile, /, *, draw: Flag = False, output: Picture = None, settin
     Parameters
     ----------
     draw
-        Draw the scene and the antennas.
+        Draw the scene, the antennas and the materials.
     """
     loaded = load_job(job, settings)
     from hpcmimo.sweep.plan import make_plan
@@ -52,6 +52,8 @@ def _draw(job: "Job", path: Path) -> None:
 
     from hpcmimo.antennas.geometry import Gap, Structure
     from hpcmimo.job.antenna import Known, Modelled
+    from hpcmimo.job.rays import Rays
+    from hpcmimo.plots.materials import plot_materials
     from hpcmimo.plots.setup import plot_setup
     from hpcmimo.sweep.describe import floor_plan
 
@@ -70,3 +72,7 @@ def _draw(job: "Job", path: Path) -> None:
         path, floor_plan(job, {}), [station.end.at({}).position for station in job.transmitters], receivers, antennas
     )
     print(f"Picture: {path}")
+    if isinstance(case.channel, Rays) and case.channel.scene and case.channel.scene.materials:
+        materials = {name: table.material for name, table in case.channel.scene.materials.items()}
+        plot_materials(beside := path.with_suffix(f".materials{path.suffix}"), materials, job.frequencies[0])
+        print(f"Picture: {beside}")

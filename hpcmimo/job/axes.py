@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,7 @@ class Parameter:
 
     values: np.ndarray
     unit: str = ""
+    columns: dict[str, list[Any]] = field(default_factory=dict)  # further parameters that move with it
 
     def __len__(self) -> int:
         return len(self.values)
@@ -73,8 +74,10 @@ class Parameter:
 def parse_parameter(value: Any) -> Parameter:
     """A named axis, in the unit of its first value that has one."""
     given = [v for key, v in value.items() if key != "count"] if isinstance(value, Mapping) else _listed(value)
+    if all(isinstance(item, dict) for item in given) and isinstance(value, list):
+        return _cases(given)
     if any(isinstance(item, list | dict) for item in given):
-        raise ValueError("an axis holds numbers, texts or booleans, not lists or tables")
+        raise ValueError('an axis holds numbers, texts or booleans, or only tables such as { name = "A", yaw = 20 }')
     units = [_unit_of(item) for item in given]
     if None in units and not isinstance(value, Mapping):
         if all(isinstance(item, bool) for item in given):
@@ -93,6 +96,17 @@ def parse_parameter(value: Any) -> Parameter:
     values = parse_axis(value, lambda v: float(f"{parse_quantity(v, kind) / size:.15g}"))
     whole = all(isinstance(item, int) for item in given) and not (values % 1).any() and abs(values).max() < 2**53
     return Parameter(values.astype(np.int64) if whole else values, unit)
+
+
+def _cases(tables: list[dict[str, Any]]) -> Parameter:
+    """An axis of tables: several parameters that change together, labelled by `name`."""
+    for number, table in enumerate(tables):
+        if table.keys() != tables[0].keys():
+            raise ValueError(f"table {number} has other keys than the first. Give each: {', '.join(tables[0])}")
+    names = [str(table.get("name", number)) for number, table in enumerate(tables)]
+    _distinct(len(set(names)), len(names))
+    columns = {key: [table[key] for table in tables] for key in tables[0] if key != "name"}
+    return Parameter(np.array(names, object), columns=columns)
 
 
 def _kind_of(unit: str) -> str | None:

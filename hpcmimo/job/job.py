@@ -185,7 +185,12 @@ class Job:
             with self.source.blame(("sweep", name)):
                 if not name.isidentifier() or name.startswith("_"):
                     raise KeyFault("an axis is named by letters, digits and underscores, with a letter first")
-                self.parameters[name] = parse_parameter(sweep[name])
+                self.parameters[name] = parameter = parse_parameter(sweep[name])
+                others = [
+                    column for other in self.parameters.values() if other is not parameter for column in other.columns
+                ]
+                for column in parameter.columns.keys() & {*sweep, *others}:
+                    raise KeyFault(f'"{column}" already names a parameter. Rename the key in these tables')
 
     def _station(self, key: Key, table: Any, model: type[End]) -> Station:
         with self.source.blame(key):

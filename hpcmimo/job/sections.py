@@ -47,6 +47,18 @@ class Source:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     design_frequency: Any = None  # as written
 
+    def axes_in(self, value: Any) -> set[str]:
+        """The named axes that a part of a document uses, by their own names or their columns'."""
+        owners = {name: axis for axis, parameter in self.parameters.items() for name in (axis, *parameter.columns)}
+        return {owners[name] for name in names_in(value, owners)}
+
+    def values(self, place: Place) -> dict[str, Any]:
+        """What each `$name` stands for at a place."""
+        values = {axis: self.parameters[axis].at(index) for axis, index in place.items()}
+        return values | {
+            name: column[i] for axis, i in place.items() for name, column in self.parameters[axis].columns.items()
+        }
+
     def included(self, name: str) -> dict[str, Any]:
         """A scene or antenna file, with the file that it names made relative to the job."""
         if posixpath.splitext(name)[1].lower() in READERS:
@@ -92,18 +104,18 @@ class Section(Generic[Typed]):
         self._typed: dict[tuple[int, ...], Typed] = {}
         self._names: dict[str, set[str]] = {}
         with source.blame(key):
-            self._names[""] = names_in(source.design_frequency, source.parameters)
-            names_in(table, source.parameters)
+            self._names[""] = source.axes_in(source.design_frequency)
+            source.axes_in(table)
         for part, value in table.items() if isinstance(table, dict) else [("*", table)]:
-            self._names[part] = names_in(value, source.parameters)
+            self._names[part] = source.axes_in(value)
         if (file := self._file_name()) is not None:
             part = str(include[0]) if include else "*"
             for place in places({name: range(len(source.parameters[name])) for name in self._names[part]}):
-                name = str(substitute(file, self._values(place)))
+                name = str(substitute(file, self._source.values(place)))
                 with source.blame((*key, *(include or ()))):
                     content = source.included(name)
                 with source.blame((), file=name):
-                    self._names[part] = self._names[part] | names_in(content, source.parameters)
+                    self._names[part] = self._names[part] | source.axes_in(content)
         self.axes = self.axes_of(*self._names)
 
     def axes_of(self, *keys: str) -> tuple[str, ...]:
@@ -136,7 +148,7 @@ class Section(Generic[Typed]):
         except ValueError as error:
             below, file, include = (*key, *getattr(error, "key", ())), self._file_name(), self._include or ()
             inside = file is not None and below[: len(include)] == include
-            name = str(substitute(file, self._values(place))) if inside else None
+            name = str(substitute(file, self._source.values(place))) if inside else None
             with self._source.blame(below[len(include) :] if inside else (*self.key, *below), place, name):
                 raise ValueError(str(error)) from None
 
@@ -155,11 +167,8 @@ class Section(Generic[Typed]):
         content = self._source.included(name)
         return {**table, self._include[0]: content} if self._include else content
 
-    def _values(self, place: Place) -> dict[str, Any]:
-        return {name: self._source.parameters[name].at(index) for name, index in place.items()}
-
     def _validate(self, place: Place) -> Typed:
-        values, table, wavelength = self._values(place), self.table, None
+        values, table, wavelength = self._source.values(place), self.table, None
         if self._source.design_frequency is not None:
             with self._source.blame(("design_frequency",), place):
                 wavelength = SPEED_OF_LIGHT / radio_frequency(substitute(self._source.design_frequency, values))

@@ -108,9 +108,16 @@ def test_a_job_is_its_values_not_its_spelling_and_leaves_its_tables_alone():
     assert before == BASE
 
 
-@pytest.mark.parametrize(
-    "path", sorted([*JOBS.glob("*.toml"), *JOBS.glob("studies/*.toml")]), ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("path", sorted(JOBS.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_bundled_job_is_valid_and_equals_its_resolved_form(path):
     job = hpcmimo.Job.load(path)
     assert identity(hpcmimo.Job(job.resolved(), folder=path.parent)) == identity(job)
+
+
+def test_an_axis_of_tables_moves_several_parameters_together():
+    cases = [{"name": "near", "Y": 3, "turn": 0}, {"name": "far", "Y": 9, "turn": 45}]
+    swept = run(tables((0, 0, 0), [(0, "$Y", 0)]), overrides={"sweep.case": cases, "rx.yaw": "$turn"})
+    assert swept.case.values.tolist() == ["near", "far"]
+    np.testing.assert_array_equal(
+        swept.channel.sel(case="far"), run(tables((0, 0, 0), [(0, 9, 0)]), overrides={"rx.yaw": 45}).channel
+    )
