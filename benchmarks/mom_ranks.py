@@ -1,6 +1,6 @@
 """One large solve with PETSc on 1, 2 and 4 ranks: python benchmarks/mom_ranks.py [RANKS ...].
 
-The model is a monopole on a square plate 3.4 wavelengths wide. The fill is the near field and all rows of the matrix,
+The model is a monopole on a square plate 3.5 wavelengths wide. The fill is the near field and all rows of the matrix,
 on the slowest rank; memory is the largest peak of any rank. With more ranks than cores the times mean nothing.
 """
 
@@ -13,7 +13,7 @@ from pathlib import Path
 import mom_setup as setup
 import numpy as np
 
-SIDE, TOLERANCE = 3.4, 1e-6
+SIDE, TOLERANCE = 3.5, 1e-6
 
 
 def on_ranks():

@@ -52,23 +52,27 @@ class Block:
         self._moments = _packed(padded.moments, padded.weights)
 
     def matrix(self, frequency: float) -> Complex:
-        """The (rows, columns) block in ohm, with loads, losses and the ports' terminations."""
-        matrix = np.zeros((len(self.rows), len(self.columns)), complex)
-        symmetric = np.array_equal(self.rows, self.columns)
-        self._add(frequency, self.tested, np.arange(len(self.rows)), matrix, symmetric)
-        if symmetric:
-            _mirror(matrix)
-        lumped = self.model.lumped(frequency)[self.rows][:, self.columns].tocoo()
+        """The whole of a block on the diagonal, in ohm, with loads, losses and the ports' terminations."""
+        matrix = self.lower_triangle(frequency)
+        _mirror(matrix)
+        return matrix
+
+    def lower_triangle(self, frequency: float) -> Complex:
+        """The same for half the work: what stands above the diagonal means nothing."""
+        matrix = np.zeros((len(self.rows), len(self.rows)), complex)
+        self._add(frequency, self.tested, np.arange(len(self.rows)), matrix, True)
+        lumped = self.model.lumped(frequency)[self.rows][:, self.rows].tocoo()
         matrix[lumped.row, lumped.col] += lumped.data
         return matrix
 
     def parts(self, frequency: float) -> Iterator[tuple[Index, Complex]]:
-        """The same block as a sum of a few rows at a time: their places among `rows`, and the values to add."""
+        """Any block, as a sum of a few rows at a time: their places among `rows`, and values in a reused buffer."""
         lumped = self.model.lumped(frequency)[self.rows][:, self.columns]
-        fresh = np.ones(len(self.rows), bool)
-        for tested in np.array_split(self.tested, 1 + len(self.tested) // 64):
-            rows = np.unique(self._tests[(3 * tested[:, None] + np.arange(3)).ravel()].indices).astype(int)
-            values = lumped[rows].multiply(fresh[rows, None]).toarray()
+        batches = np.array_split(self.tested, 1 + len(self.tested) // 32)
+        touched = [np.unique(self._tests[(3 * b[:, None] + np.arange(3)).ravel()].indices).astype(int) for b in batches]
+        buffer, fresh = np.empty((max(map(len, touched)), len(self.columns)), complex), np.ones(len(self.rows), bool)
+        for tested, rows in zip(batches, touched, strict=True):
+            values = lumped[rows].multiply(fresh[rows, None]).toarray(out=buffer[: len(rows)])
             fresh[rows] = False
             self._add(frequency, tested, np.searchsorted(rows, np.arange(len(self.rows))), values, False)
             yield rows, values

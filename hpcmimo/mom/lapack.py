@@ -19,9 +19,9 @@ class LapackSolver:
 
     def currents(self, frequency: float) -> Complex:
         """The currents (unknowns, ports) for 1 V behind each port's termination."""
-        # The matrix is symmetric. That halves the work, and makes its transpose the same matrix in LAPACK's layout.
-        matrix = self._block.matrix(frequency).T
-        *_, currents, info = lapack.zsysv(matrix, self._voltages, lwork=64 * len(matrix), lower=True, overwrite_a=True)
+        # The matrix is symmetric. Transposed, its lower triangle is the upper one in LAPACK's layout.
+        matrix = self._block.lower_triangle(frequency).T
+        *_, currents, info = lapack.zsysv(matrix, self._voltages, lwork=64 * len(matrix), overwrite_a=True)
         if info or not np.isfinite(currents).all():
             raise SolveError(
                 f"the matrix is singular at {frequency:.6g} Hz; look for conductors that lie in each other"

@@ -109,7 +109,7 @@ def discretise(structure: Structure, wavelength: float, refinement: float = 1.0)
     if not basis.shape[0]:
         raise InputError("there is no conductor that can carry a current; give wires, plates or a connected mesh")
 
-    basis = basis[np.concatenate(clusters(_centres(elements, basis), 8))]
+    basis = basis[np.concatenate(clusters(_centres(elements, basis), 32))]
     tested = vstack([csr_array((0, 3 * len(elements))), *(voltages[name] for name in gaps)], "csr") @ basis.T
     ports = tested[: len(structure.ports)]
     _refuse_twins(ports, structure.ports)
@@ -141,9 +141,9 @@ def _attachment(shape: int, fan: Real, segments: int) -> csr_array:
 
 
 def _row(values: Real, first: int, elements: int) -> csr_array:
-    row = np.zeros((elements, 3))
-    row[first : first + len(values)] = values
-    return csr_array(row.reshape(1, -1))
+    """The (n, 3) values of the elements from `first` on, as a row over all shape functions."""
+    used = np.flatnonzero(values)
+    return csr_array((values.ravel()[used], 3 * first + used, [0, len(used)]), shape=(1, 3 * elements))
 
 
 def _centres(elements: Elements, basis: csr_array) -> Real:

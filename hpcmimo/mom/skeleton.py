@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -36,11 +37,11 @@ class Skeleton:
     wire: Index  # (p,) the wire of each piece
     radius: Real  # (p,)
 
-    @property
+    @cached_property
     def ends(self) -> Real:
         return self.nodes[self.pieces]
 
-    @property
+    @cached_property
     def spans(self) -> Real:
         return self.nodes[self.pieces[:, 1]] - self.nodes[self.pieces[:, 0]]
 

@@ -41,9 +41,13 @@ def distance_batches(points: Real, others: Real) -> Iterator[tuple[slice, Real]]
 def touching_balls(centres: Real, radii: Real, others: Real, other_radii: Real) -> tuple[Index, Index]:
     """The sorted pairs (i, j) for which ball i of the first set meets ball j of the second."""
     pairs = [np.zeros(0, int)]
-    for rows, distance in distance_batches(centres, others):
-        distance -= other_radii
-        pairs.append(np.flatnonzero(distance <= radii[rows, None]) + rows.start * len(others))
+    for start in range(0, len(centres), 64):
+        # Balls that follow each other tend to be close, so one ball round a batch rules out most others.
+        batch, reach = centres[start : start + 64], radii[start : start + 64]
+        middle = batch.mean(axis=0)
+        nearby = np.flatnonzero(norm(others - middle) - other_radii <= 1.001 * (norm(batch - middle) + reach).max())
+        i, j = np.nonzero(cdist(batch, others[nearby]) <= reach[:, None] + other_radii[nearby])
+        pairs.append((start + i) * len(others) + nearby[j])
     return np.divmod(np.concatenate(pairs), max(len(others), 1))
 
 

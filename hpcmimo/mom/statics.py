@@ -118,16 +118,16 @@ def _integrate(outer: Elements, kind: Index, inner: Elements) -> Real:
     normal = unit(np.cross(along, beside))
     axes = np.stack([along, np.cross(normal, along), normal], axis=-1)
     shapes = np.c_[norm(first), dot(second, along), dot(second, axes[..., 1]), outer.radius, inner.radius]
-    moments = np.zeros((len(outer), 3, 3))
-    _adapt(
-        (outer.corners - inner.corners[:, :1]) @ axes,
-        kind,
-        shapes,
-        np.empty((_DEEPEST + 3, 6, 3)),
-        np.empty(_DEEPEST + 2),
-        moments,
-    )
-    return moments
+    corners = (outer.corners - inner.corners[:, :1]) @ axes
+    # Evenly divided wires and strips, and arrays of them, repeat the same few pairs.
+    mantissa, exponent = np.frexp(shapes[:, :1])
+    scaled = np.c_[np.ldexp(np.c_[corners.reshape(-1, 9), shapes[:, 1:3]], -exponent), mantissa]
+    keys = np.ascontiguousarray(np.c_[np.rint(scaled * 2.0**36) + 0.0, exponent, shapes[:, 3:], kind])
+    _, distinct, twin = np.unique(keys.view(f"V{8 * keys.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    moments = np.zeros((len(distinct), 3, 3))
+    stack, weights = np.empty((_DEEPEST + 3, 6, 3)), np.empty(_DEEPEST + 2)
+    _adapt(corners[distinct], kind[distinct], shapes[distinct], stack, weights, moments)
+    return moments[twin]
 
 
 @inline
