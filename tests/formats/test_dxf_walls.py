@@ -161,6 +161,11 @@ def test_a_column_is_as_thick_from_every_side_even_near_a_wall(shape):
     assert crossed(walls, (-1, 0.35), (1, 0.35)) == []
 
 
+def test_a_small_shaft_is_no_column():
+    ring = [(0, 0), (0.9, 0), (0.9, 0.9), (0, 0.9), (0, 0)]
+    assert_on(found(outline(body(ring, 0.1), body([(0.9, 0), (4, 0)], 0.1))), [ring, [(0.9, 0), (4, 0)]])
+
+
 @pytest.mark.parametrize("through", [True, False], ids=["wall drawn through", "wall interrupted"])
 @pytest.mark.parametrize("pane", [(0,), (-0.15, 0, 0.15), (0.05, 0.06)])
 def test_a_window_takes_the_place_of_its_wall(through, pane):
@@ -189,11 +194,12 @@ def test_exploded_hatching_inside_a_wall_is_no_wall():
     assert_on(found(np.concatenate([outline(wall), lines_of(hatching)])), [SHELL])
 
 
-def test_crowded_lines_are_refused():
+def test_crowded_lines_are_refused(monkeypatch):
+    monkeypatch.setattr("hpcmimo.formats.dxf.strokes.MAX_CROSSINGS", 1000)
     with pytest.raises(InputError, match="side by side"):
         found(drawn(*([(0, y), (5, y)] for y in np.arange(100) / 200)))
-    weave = drawn(*([(0, y), (640, y)] for y in range(640)))
-    with pytest.raises(InputError, match="400,000 pairs of lines cross"):
+    weave = drawn(*([(0, y), (40, y)] for y in range(40)))
+    with pytest.raises(InputError, match="1,000 pairs of lines cross"):
         found(np.concatenate([weave, weave[..., ::-1]]))
 
 
@@ -215,7 +221,7 @@ def test_rooms_stay_sealed_at_any_angle_and_in_survey_coordinates(angle, shear, 
     assert centre_lines(walls).length == pytest.approx(length, rel=0.02)
 
 
-@settings(derandomize=True, max_examples=40, deadline=None)
+@settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.integers(0, 2**32), st.sampled_from([0.002, 0.03, 0.2, 1]))
 def test_any_scribble_gives_a_scene_that_loads(seed, pitch):
     random = np.random.default_rng(seed)

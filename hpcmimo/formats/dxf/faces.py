@@ -11,12 +11,12 @@ from scipy.sparse.csgraph import connected_components
 
 from hpcmimo.constants import Index, Real
 from hpcmimo.formats.dxf.layers import SHEETS
-from hpcmimo.formats.dxf.strokes import corners, planar_graph, strokes
+from hpcmimo.formats.dxf.strokes import corners, directions, lines_of, planar_graph, strokes
 
 _CHORD_ERROR = 0.005  # m
 _SMOOTH = math.radians(35)  # a sharper turn is a corner
 _COLUMN_SIZES = 0.12, 1.5  # m across
-_CLADDING = 0.3  # m; an outline with lines this near all round it is a hole in a wall
+_CLADDING = 0.3  # m; an outline with lines this near round it is a hole in a wall
 
 
 class Faces(NamedTuple):
@@ -75,13 +75,11 @@ def _without_free_columns(nodes: Real, edges: Index) -> tuple[list[shapely.Polyg
         own = members[members < len(edges)]
         if len(own) > 2 and (outline := _column_outline(shapely.multilinestrings(shapes[own]))):
             others = np.setdiff1d(tree.query(outline, predicate="dwithin", distance=_CLADDING), own)
-            spots = shapely.line_interpolate_point(outline.exterior, np.arange(16) / 16, normalized=True)
-            if (
-                shapely.dwithin(
-                    spots, shapely.multilinestrings(shapes[others]) if len(others) else None, _CLADDING
-                ).mean()
-                < 0.9
-            ):
+            # A hole has a line in front of most of its sides; a column in the corner of a room has one at only half.
+            sides = lines_of(shapely.orient_polygons(outline).exterior)
+            middles, outward = sides.mean(axis=1), directions(sides)[:, ::-1] * [1, -1]
+            probes = shapely.linestrings(np.stack([middles, middles + _CLADDING * outward], axis=1))
+            if shapely.intersects(probes[:, None], shapes[others]).any(axis=1).mean() < 0.7:
                 outlines.append(outline)
                 rest[own] = False
     return outlines, edges[rest]
