@@ -68,7 +68,10 @@ class Plan:
                 if (key := (side, frequencies, *ranges.values())) in seen:
                     continue
                 seen.add(key)
-                for place in (place for place in places(ranges) if side in sides(job, place)):
+                # Only full-wave solves differ by receiver, so ask for the model before walking through the receivers.
+                spots = {name: ranges.pop(name) for name in list(ranges) if name not in job.axis_sizes}
+                wanted = (place for place in places(ranges) if side in sides(job, place))
+                for place in (place | spot for place in wanted for spot in places(spots)):
                     for solve in solves_at(job, side, place, frequencies, self.solve_costs.run):
                         if solve.name not in named:
                             named.add(solve.name)

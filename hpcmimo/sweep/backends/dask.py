@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import logging
 import queue
 import time
 from collections import Counter, deque
@@ -10,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker, performance_report
+from distributed.utils import silence_logging_cmgr
 
 from hpcmimo.errors import InputError, SolveError
 from hpcmimo.sweep.backends import Run, dask_cluster, dask_slurm
@@ -141,9 +143,11 @@ def check(options: Options) -> None:
 
 @contextlib.contextmanager
 def _borrowed(options: Options, reporter: Reporter) -> Iterator[tuple[Client, Callable[[int], None]]]:
-    with _connect(options.scheduler) as client:
+    with silence_logging_cmgr(logging.CRITICAL), _connect(options.scheduler) as client:
         workers = len(client.nthreads())
-        reporter.say(f"{workers or 'Waiting for'} Dask workers. Dashboard: {client.dashboard_link}")
+        reporter.say(
+            f"{workers or 'Waiting for'} Dask worker{'s' * (workers != 1)}. Dashboard: {client.dashboard_link}"
+        )
         yield client, lambda threads: None
 
 

@@ -1,0 +1,99 @@
+"""What a sweep costs beside its physics: python benchmarks/sweep_overhead.py.
+
+It plans large sweeps, and runs tiles that have next to nothing to compute. From that it estimates how many workers
+one job can keep busy.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+import time
+import tomllib
+import tracemalloc
+from pathlib import Path
+
+import harness
+
+import hpcmimo
+from hpcmimo.sweep import plan, runner, tiling
+from hpcmimo.sweep.ledger import Ledger
+
+FLOOR = harness.ROOT / "jobs" / "floor-map.toml"
+TRIALS = """
+sweep = { frequency = "2.45 GHz", trials = 1000 }
+tx.antenna = { kind = "ideal", count = 4, spacing = "0.5 lambda" }
+rx.antenna = { kind = "ideal", count = 4, spacing = "0.5 lambda" }
+channel.model = "iid"
+capacity.snr_db = 20
+"""
+
+
+def floor(count):
+    axes = {
+        f"rx.grid.{axis}": {"start": 0.05, "stop": stop, "count": count} for axis, stop in (("x", 14.9), ("y", 39.9))
+    }
+    return hpcmimo.Job.load(FLOOR, axes)
+
+
+def planning():
+    jobs = {f"floor, {n**2:.0e} receivers": lambda n=n: floor(n) for n in (100, 1000, 10_000)}
+    jobs["1e+08 trials"] = lambda: hpcmimo.Job(tomllib.loads(TRIALS), {"sweep.trials": 10**8})
+    plan.make_plan(floor(10))
+    for name, job in jobs.items():
+
+        def make(job=job):
+            made = plan.make_plan(job())
+            runner._stages(made, Ledger(Path(os.devnull)), 0, 1)
+            return made
+
+        seconds, made = harness.timed(make, 1)
+        tracemalloc.start()
+        make()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        size = f"{len(made.tiling):,} tiles, {made.store_files:,} files"
+        print(f"  {name}: planned in {seconds:.2f} s and {peak / 1e6:.0f} MB; {size}")
+
+
+def empty_tiles(backend):
+    """For each tile of one trial: seconds on the clock with one worker, and on the processor of the driver."""
+    tiling._SHORTEST = tiling._LONGEST = 0
+    run_stage = runner._run_stage
+
+    def timed_stage(stage, *arguments):
+        # Under MPI, rank 0's other thread computes.
+        processor = time.thread_time if backend == "mpi" else time.process_time
+        clock, driver = time.perf_counter(), processor()
+        done = run_stage(stage, *arguments)
+        if done:
+            harness.report(clock=(time.perf_counter() - clock) / done, driver=(processor() - driver) / done)
+        return done
+
+    runner._run_stage = timed_stage
+    hpcmimo.run(tomllib.loads(TRIALS), backend=backend, workers=1 if backend == "dask" else None, quiet=True)
+
+
+def main():
+    print(harness.versions("hpcmimo", "zarr", "distributed", "mpi4py"))
+    planning()
+    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    tile = harness.result_of(sys.executable, __file__, "serial")["clock"]
+    print(f"  claiming, encoding and writing a tile: {1e3 * tile:.1f} ms, on its worker")
+    with tempfile.TemporaryDirectory() as folder:
+        small = "--set=rx.grid={x=[1,4,9,13], y=[3,15,30], z=1.2}"
+        serial, _ = harness.timed_command(folder, "run", FLOOR, "--overwrite", "--backend=dask", small, repeats=2)
+    print(f"  start, plan and picture: {serial:.1f} s, which no worker shortens")
+    for backend, launch in (("dask", []), ("mpi", [launcher, "-n", 2])):
+        driver = harness.result_of(*launch, sys.executable, __file__, backend)["driver"]
+        print(f"  {backend}: {1e3 * driver:.2f} ms of the driver a tile. Estimate of the workers kept 80% busy:")
+        for hours in (0.1, 1, 10, 100):
+            seconds = 3600 * hours
+            each = min(max(seconds / 256, tiling._SHORTEST), tiling._LONGEST)
+            # Each worker idles through the serial part and half a last tile; the driver must keep up as well.
+            workers = min(seconds / (4 * (serial + each / 2)), each / driver)
+            print(f"    {hours:g} core-hours, in tiles of {each:.2g} s: {workers:,.0f}")
+
+
+if __name__ == "__main__":
+    sys.exit(empty_tiles(sys.argv[1]) if sys.argv[1:] else main())

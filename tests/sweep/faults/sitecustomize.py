@@ -1,0 +1,84 @@
+"""Python loads this into every process of a test's run. It cuts small jobs into many tiles, and injects faults.
+
+Files in the folder $FAULTS steer it:
+  hold        tiles from the number in this file on wait until the file is gone
+  hold-solve  likewise all solves; an FDTD run waits after its first steps
+  raise       this tile raises; or, for "rank N", that rank's solves do
+  die         this tile kills its process
+  full        the disk is full once the ledger has this many tiles
+Each process adds "TASK PID RANK" to `began` and `held`. The summary and picture are left out, to save time.
+"""
+
+import errno
+import importlib
+import os
+import signal
+import time
+from pathlib import Path
+
+from hpcmimo.sweep import plan, progress, tasks, tiling
+from hpcmimo.sweep.backends import mpi
+
+FOLDER = Path(os.environ["FAULTS"])
+RANK = os.environ.get("PMI_RANK", "0")
+compute, solve, write = tasks.Worker._tile, tasks.run_solve, Path.write_bytes
+
+
+def order(name):
+    try:
+        return (FOLDER / name).read_text()
+    except FileNotFoundError:
+        return None
+
+
+def log(name, task):
+    with (FOLDER / name).open("a") as file:
+        file.write(f"{task} {os.getpid()} {RANK}\n")
+
+
+def hold(name, task, number=0):
+    if order(name) and number >= int(order(name) or 0):
+        log("held", task)
+        while order(name) and number >= int(order(name) or 0):
+            time.sleep(0.02)
+
+
+def faulty_tile(worker, number):
+    log("began", f"tile-{number}")
+    hold("hold", f"tile-{number}", number)
+    if order("raise") == str(number):
+        raise ZeroDivisionError("injected")
+    if order("die") == str(number):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return compute(worker, number)
+
+
+def faulty_solve(job, task, watch, comm):
+    log("began", task.name)
+    if order("raise") == f"rank {RANK}":
+        raise ZeroDivisionError("injected")
+    if task.port is None:
+        hold("hold-solve", task.name)
+        return solve(job, task, watch, comm)
+
+    def report(text):
+        if not order(f"first-{task.name}"):
+            (FOLDER / f"first-{task.name}").write_text(text)
+        watch.progress(text)
+        hold("hold-solve", task.name)
+
+    importlib.import_module("hpcmimo.fdtd.run").PROGRESS_SECONDS = 0
+    return solve(job, task, type(watch)(watch.checkpoint, report, watch.should_stop), comm)
+
+
+def faulty_write(path, content):
+    if order("full") and len(list(FOLDER.glob("*.zarr/ledger/done/tile-*"))) >= int(order("full")):
+        write(path, content[: len(content) // 2])
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    return write(path, content)
+
+
+tasks.Worker._tile, tasks.run_solve, Path.write_bytes = faulty_tile, faulty_solve, faulty_write
+plan._TILE_FILES, tiling._SHORTEST = 200, 1e-9
+progress._LOG_INTERVAL, tasks._STOP_POLL, mpi.PATIENCE = 0.2, 0, 3
+importlib.import_module("hpcmimo.cli.run")._show = lambda store: None
