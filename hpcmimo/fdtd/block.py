@@ -13,7 +13,7 @@ from hpcmimo.fdtd.lanes import WIDTH
 from hpcmimo.fdtd.model import Model
 from hpcmimo.fdtd.partition import Partition
 
-_TILE_BYTES = 3_000_000  # of the rows that a pass works on at once: about one core's share of the last cache
+_TILE_BYTES = 2_000_000  # of the rows that a pass works on at once: about one core's share of the last cache
 
 
 class Block:

@@ -17,6 +17,7 @@ from hpcmimo.fdtd.lanes import (
     load,
     multiply_add,
     pointer,
+    prefetch,
     splat,
     store,
     swap_float_mode,
@@ -109,7 +110,7 @@ def _update(state: Any, at: int, field: Any, curl: Any, plain: bool, air: Any, t
 
 
 @inline
-def _step_row(state: Any, rows: Any, layers: Any, i: int, j: int, x_slot: int, y_slot: int) -> None:
+def _step_row(state: Any, rows: Any, layers: Any, i: int, j: int, x_slot: int, y_slot: int, soon: int) -> None:
     """Update a row's H from the E ahead of it, and its E from the H behind it."""
     (_, ny, vectors), start, courant, kinds, table, plain = rows
     (x_start, _, _, x_profile), (y_start, y_count, _, y_profile), (z_start, z_count, z_slots, z_profile) = layers
@@ -127,6 +128,7 @@ def _step_row(state: Any, rows: Any, layers: Any, i: int, j: int, x_slot: int, y
             (z_psi + z_slots[v] * 4 * WIDTH, z_profile, z_slots[v]),
         )
         is_air, entry, h_at = plain[kind + v] != 0, (kind + v) * 12 * WIDTH, at + 3 * WIDTH
+        prefetch(state, at + soon)
         following = _three(state, at + 6 * WIDTH)
         curl = _curl(state, e, at + dx, at + dy, (ahead(e[0], following[0]), ahead(e[1], following[1])), here, 1)
         h = _update(state, h_at, _three(state, h_at), curl, is_air, air, table, entry + 6 * WIDTH)
@@ -185,15 +187,18 @@ def advance(
             for step in range(len(pulse)):
                 line = step * traces.shape[1]
                 for i in range(along_x[move, step], along_x[move + 1, step]):
+                    # Each step fetches one component of the plane that the next move will read from memory.
+                    planes = along_x[move + 1, 0] + 1 - i
+                    soon = (planes * rows.shape[1] * rows.shape[2] * 6 + min(step, 5)) * WIDTH
                     for j in range(along_y[tile, step], along_y[tile + 1, step]):
                         group = 2 * (i * rows.shape[1] + j)
                         _run_updates(values, circuit, group, pulse[step], record, line)
                         x_slot, y_slot = absorbers[0][2][i], absorbers[1][2][j]
                         if x_slot < 0 and y_slot < 0:
                             # Most rows are these, and the constants let LLVM compile a loop for them alone.
-                            _step_row(values, grid, absorbers, i, j, -1, -1)
+                            _step_row(values, grid, absorbers, i, j, -1, -1, soon)
                         else:
-                            _step_row(values, grid, absorbers, i, j, x_slot, y_slot)
+                            _step_row(values, grid, absorbers, i, j, x_slot, y_slot, soon)
                         _run_updates(values, circuit, group + 1, pulse[step], record, line)
     swap_float_mode(0, mode)
 

@@ -61,6 +61,18 @@ def _store(_: Any, start: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _prefetch(_: Any, start: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.gep(arguments[0], [arguments[1]])
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _WORD, _WORD, _WORD])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _WORD(0), _WORD(2), _WORD(1)])  # to read, into the second level, data
+        return context.get_dummy_value()
+
+    return types.void(start, types.intp), emit
+
+
+@intrinsic
 def _splat(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _WORD(0))
@@ -131,6 +143,7 @@ def _swap_float_mode(_: Any, keep: Any, add: Any) -> Any:
 pointer: Any = _pointer  # (array): its first element's address, which costs no reference count to pass on
 load: Any = _load  # (pointer, offset)
 store: Any = _store  # (pointer, offset, lanes)
+prefetch: Any = _prefetch  # (pointer, offset): a hint, harmless at any address
 splat: Any = _splat  # (number)
 multiply_add: Any = _multiply_add  # (a, b, c): a·b + c
 ahead: Any = _shifter(1)  # (lanes, the next lanes): the number after each of the first
