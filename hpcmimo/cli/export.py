@@ -58,6 +58,7 @@ def export(
         if path.suffix.lower() not in (".csv", ".txt", ""):
             raise InputError(f"{path}: the name must end in .csv, or in .s4p or the like for Touchstone.")
         part = result.isel({name: slice(i, i + 1) for name, i in place.items()})
+        part = part.assign_coords({name: [i] for name, i in place.items() if name not in part.coords})
         parts = planning_columns(result, place, variable or ()) if planning else result_columns(part, variable or ())
         if str(path) == "-":
             write_csv(sys.stdout, parts, decimal_comma)

@@ -11,6 +11,7 @@ from hpcmimo.formats.table import METRES, Column, read_table
 
 _LARGEST_FILE = 2**27
 _FARTHEST = 1e8  # m
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,4 +36,9 @@ def read_points(path: Path, unit: float = 1.0, z: float | None = None, wavelengt
     points = np.column_stack([table["x"], table["y"], table["z"] if z is None else np.full(len(table["x"]), z)])
     if abs(points).max() > _FARTHEST:
         raise InputError(f"{path}: a point lies more than {_FARTHEST:g} m from the origin. Check the unit.")
-    return PointList(points, tuple(table.get("name", ())))
+    names = tuple(table.get("name", ()))
+    if names and names[-1].lower().rstrip(":") in _TOTALS:
+        raise InputError(
+            f'{path}: the last row, "{names[-1]}", seems to be a sum and not a point. Remove or rename it.'
+        )
+    return PointList(points, names)

@@ -43,10 +43,10 @@ def read_table(
     The header is the first row that names the `required` ones. If `unnamed` is given, a file may hold just those
     columns, with no header.
     """
-    text = read_text(path, limit)
+    text = read_text(path, limit, names=any(column.units is None for column in columns.values()))
     try:
         return parse_table(text, columns, required, unnamed)
-    except (InputError, csv.Error) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}.") from None
 
 
@@ -122,8 +122,14 @@ def _has_title_row(text: str, separator: str, before: int, width: int) -> bool:
 
 def _values(text: str, separator: str, after: int, header: list[str]) -> Iterator[_Row]:
     """A line such as "# a remark" is a comment; "#3" may be a name. A header may be repeated, as in joined files."""
-    rows = itertools.dropwhile(lambda row: row[0] <= after, _rows(text, separator))
-    return (row for row in rows if row[1] != header and not (row[1][0][:1] == "#" and not row[1][0][1:2].isdigit()))
+    # No text holds a NUL, so one at the end shows whether a quotation has swallowed the last rows.
+    for line, cells in itertools.dropwhile(lambda row: row[0] <= after, _rows(f"{text}\n\0", separator)):
+        if cells == ["\0"]:
+            return
+        if cells[-1].endswith("\0"):
+            raise InputError(f"the quotation mark before {cells[-1][:20]!r} is never closed")
+        if cells != header and not (cells[0][:1] == "#" and not cells[0][1:2].isdigit()):
+            yield line, cells
 
 
 def _unit_in(cell: str, column: Column) -> str | None:

@@ -2,7 +2,9 @@
 
 import codecs
 import contextlib
+import re
 import uuid
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
@@ -16,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -32,8 +35,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def read_text(path: Path, limit: int = 2**26) -> str:
-    """A file in UTF-8, UTF-16, UTF-32 or Windows' Western code page, with its line ends made "\\n"."""
+def read_text(path: Path, limit: int = 2**26, names: bool = False) -> str:
+    """A file in UTF-8, UTF-16, UTF-32 or Windows' Western code page, with its line ends made "\\n".
+
+    With `names`, the file holds text that is shown again, and one that seems to be in another code page gets a warning.
+    """
     content = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:2]:
@@ -44,7 +50,10 @@ def read_text(path: Path, limit: int = 2**26) -> str:
         if encoding:
             raise InputError(f"{path}: starts as {encoding} but is damaged. Save it again as UTF-8.") from None
         # Numbers and keywords are the same in every code page; a letter that is not shows up as an unknown word.
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode("utf-8", errors="surrogateescape")
+        if names and "\0" not in text and re.search("[\udc80-\udcff]{3}", text):
+            warnings.warn(f"{path}: its code page is unknown, so names may be garbled. Save it as UTF-8.", stacklevel=2)
+        text = text.translate(_WESTERN)
     if "\0" in text:
         raise InputError(f"{path}: not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")

@@ -23,6 +23,7 @@ _LARGEST_FILE = 2**27
 _MOST_PORTS = 1000
 _CHOICES = {"two-port data order": ("12_21", "21_12"), "matrix format": ("full", "lower", "upper")}
 _COUNTS = ("number of ports", "number of frequencies", "number of noise frequencies")
+_NUMBERS_ONLY = re.compile(r"(\s*[-+]?[0-9][-+.,e0-9\s]*)?")
 _SECTIONS = ("reference", "network data", "noise data", "begin information", "end information")
 
 
@@ -97,7 +98,7 @@ def _lines(text: str, content: _Content) -> Iterator[tuple[int, str]]:
         elif comment := comment.strip():
             starts = re.match(r"port\s+impedance", comment)
             values = comment[starts.end() if starts else 0 :]
-            continued = bool(starts or continued) and bool(re.fullmatch(r"[-+.,e0-9\s]*", values))
+            continued = bool((starts or continued) and content.rows and _NUMBERS_ONLY.fullmatch(values))
             content.impedances += _numbers(values, number) if continued else []
             if definition := re.search(r"uses the (power|pseudo|traveling) definition", comment):
                 content.waves = definition[1]

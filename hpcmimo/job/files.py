@@ -49,7 +49,9 @@ class Files:
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file as a plain document."""
     # Python and spreadsheets capitalise booleans.
-    text = re.sub(r"(?im)(?<==)(\s*)(true|false)(?=\s*(?:[,}#]|$))", lambda m: m[0].lower(), read_text(path))
+    text = re.sub(
+        r"(?im)(?<==)(\s*)(true|false)(?=\s*(?:[,}#]|$))", lambda m: m[0].lower(), read_text(path, names=True)
+    )
     try:
         return plain(tomllib.loads(text))
     except RecursionError:

@@ -18,9 +18,9 @@ nav a { margin-right: 1rem; color: #1a5fb4; display: inline-block; }
 .warning { background: #fff4d6; border-left: 4px solid #e0a100; padding: .5rem .8rem; }
 figure, .table { display: inline-block; vertical-align: top; max-width: 100%; margin: 0 1.5rem 1.2rem 0; }
 figure { width: min-content; }
-img { display: block; max-width: min(76rem, 100vw - 3.5rem); height: auto; }
+img { display: block; max-width: min(76rem, 100vw - 5rem); height: auto; }
 figcaption { color: #566070; font-size: .9rem; }
-.table { overflow-x: auto; }
+.table { overflow-x: auto; max-width: calc(100% - 1.5rem); }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #e4e8ed; }
 th:first-child { text-align: left; min-width: 5rem; }

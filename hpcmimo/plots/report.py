@@ -106,6 +106,8 @@ def _links(page: Page, result: xr.Dataset, part: xr.Dataset) -> None:
     rows, whole = capacity_rows(part)
     if not whole:
         page.text("The table covers part of the sweep. The store has all of it.")
+    if len(rows) < 2:
+        return
     page.table(rows)
     page.text("")
     capacity = part["capacity"]

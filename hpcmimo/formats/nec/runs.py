@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from hpcmimo.errors import InputError
-from hpcmimo.formats.nec.cards import Card
+from hpcmimo.formats.nec.cards import MOST_CARDS, Card
 from hpcmimo.formats.nec.segments import Segments
 
 _GEOMETRY = {
@@ -66,12 +66,13 @@ def read_runs(cards: Iterable[Card]) -> list[Run]:
     groups: dict[str, list[Card]] = {name: [] for name in _GROUPS.values()}
     cautions: list[str] = []
     unused: set[str] = set()  # the groups that no run has had yet
-    last = ""
+    last, used = "", 0
 
     def execute() -> None:
-        if len(runs) >= 1000:
-            raise InputError("a deck may have 1,000 different runs")
-        run = Run(**{name: tuple(group) for name, group in groups.items()}, cautions=tuple(cautions))
+        nonlocal used
+        if (used := used + sum(map(len, groups.values()))) > 2 * MOST_CARDS:
+            raise InputError(f"the runs of a deck may use {2 * MOST_CARDS:,} cards in all")
+        run = Run(**{name: tuple(group) for name, group in groups.items()}, cautions=tuple(cautions[-10:]))
         if not runs or run.content() != runs[-1].content():
             runs.append(run)
         unused.clear()
@@ -102,7 +103,7 @@ def read_runs(cards: Iterable[Card]) -> list[Run]:
         last = last if card.name in _PRINTING else group
     if unused or not runs:
         execute()
-    return [replace(run, cautions=(*run.cautions, *cautions)) for run in runs]
+    return [replace(run, cautions=(*run.cautions, *cautions[-1:])) for run in runs]
 
 
 def _misplaced(card: Card, where: str) -> InputError:

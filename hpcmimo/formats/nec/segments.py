@@ -7,7 +7,7 @@ from hpcmimo.constants import Index, Real
 from hpcmimo.formats.nec.cards import Card
 
 MOST_SEGMENTS = 100_000
-_MOST_WORK = 200 * MOST_SEGMENTS  # segments that all cards together may move, copy or search
+_MOST_WORK = 50 * MOST_SEGMENTS  # segments that all cards together may move or copy
 _SEGMENT = np.dtype([("ends", float, (2, 3)), ("radius", float), ("tag", np.int64), ("line", np.int64)])
 
 
@@ -98,14 +98,14 @@ class Segments:
 
     def tagged(self, card: Card, tag: int) -> Index:
         """The segments with a tag; all of them for the tag 0."""
-        tags = self._visit(card)["tag"]
+        tags = self._visit(card, share=0.05)["tag"]
         found = np.flatnonzero((tags == tag) | (tag == 0))
         if not len(found):
             raise card.fault(f"no wire has the tag {tag}")
         return found
 
-    def _visit(self, card: Card) -> np.ndarray:
-        self._work += self.count + 200
+    def _visit(self, card: Card, share: float = 1.0) -> np.ndarray:
+        self._work += int(share * self.count) + 100
         if self._work > _MOST_WORK:
             raise card.fault(f"the cards up to here handle more than {_MOST_WORK:,} segments in all")
         if not self.count:
@@ -149,7 +149,8 @@ def _moved(rows: np.ndarray, turn: Real, shift: Real, step: int) -> np.ndarray:
 def _check(card: Card, rows: np.ndarray) -> None:
     if rows["radius"].min() <= 0:
         raise card.fault("the wire's radius is missing or not positive. A GW of radius 0 needs a GC after it")
-    if max(abs(rows["ends"]).max(), rows["radius"].max()) > 1e9:
+    ends = np.ascontiguousarray(rows["ends"])
+    if max(ends.max(), -ends.min(), rows["radius"].max()) > 1e9:
         raise card.fault("a length is beyond 10⁹")
-    if np.ptp(rows["ends"], axis=1).max(axis=1).min() < 1e-10:
+    if ((ends[:, 1] - ends[:, 0]) ** 2 @ np.ones(3)).min() < 1e-20:
         raise card.fault("a segment has no length")
