@@ -6,8 +6,6 @@ of its receivers. The exit status is 1 if a target is missed.
 """
 
 import argparse
-import contextlib
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,8 +13,8 @@ import tomllib
 from pathlib import Path
 
 import ezdxf
+import harness
 import numpy as np
-import psutil
 import shapely
 
 import hpcmimo
@@ -51,19 +49,6 @@ def stand_in(path):
     return path
 
 
-def timed(folder, *arguments):
-    """Seconds that a command takes from start to end, and the most memory that one of its processes holds."""
-    begun, peak = time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, "-m", "hpcmimo", *map(str, arguments)], cwd=folder)
-    while process.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-        time.sleep(0.1)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return time.perf_counter() - begun, peak
-
-
 def cutoff_cost(job, folder):
     """Compare a random sample of the map's receivers with the same receivers without a cutoff."""
     with hpcmimo.open(folder / "floor-map.zarr") as result:
@@ -90,22 +75,24 @@ def main(plan, options, folder):
     begun = time.perf_counter()
     ezdxf.readfile(plan)
     parsing = time.perf_counter() - begun
-    importing, _ = timed(folder, "import", plan, "-o", "floor-scene.toml", *options)
+    importing, _ = harness.timed_command(folder, "import", plan, "-o", "floor-scene.toml", *options)
 
     job = tomllib.loads((folder / "floor-map.toml").read_text())
     settings = [f"channel.max_interactions={INTERACTIONS}", f"channel.cutoff_db={CUTOFF_DB}"]
     for name in "xy":
         axis = job["rx"]["grid"][name]
         settings += [f"rx.grid.{name}.step={STEP}", f"rx.grid.{name}.count={int(axis['count'] * axis['step'] / STEP)}"]
-    mapping, memory = timed(folder, "run", "floor-map.toml", "--workers", WORKERS, *(f"--set={x}" for x in settings))
+    mapping, memory = harness.timed_command(
+        folder, "run", "floor-map.toml", "--workers", WORKERS, *(f"--set={x}" for x in settings)
+    )
 
     print(
         f"\nimport: {importing:.1f} s (target {IMPORT_SECONDS}), {importing / parsing:.0f} times ezdxf's parsing alone"
     )
     print(f"map: {mapping:.1f} s (target {MAP_SECONDS})")
-    print(f"largest process: {memory / 1e9:.2f} GB (target {WORKER_BYTES / 1e9:g})", flush=True)
+    print(f"largest process: {memory / 1e3:.2f} GB (target {WORKER_BYTES / 1e9:g})", flush=True)
     cutoff_cost(job, folder)
-    return importing > IMPORT_SECONDS or mapping > MAP_SECONDS or memory > WORKER_BYTES
+    return importing > IMPORT_SECONDS or mapping > MAP_SECONDS or 1e6 * memory > WORKER_BYTES
 
 
 if __name__ == "__main__":

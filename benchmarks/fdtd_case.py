@@ -4,11 +4,10 @@ Run as a script, it solves the case with hpcmimo on the ranks of its launcher an
 scripts import it under Debian's interpreter, so hpcmimo is imported late.
 """
 
-import json
-import resource
 import sys
 import time
 
+import harness
 import numpy as np
 
 CELL = 4e-3
@@ -29,13 +28,8 @@ def box_reach(cells):
 def report(cells, steps, seconds, field, **more):
     """Print a solver's result. `field` is |E| at the middle frequency towards AZIMUTHS, or None after a cut-off run."""
     pattern = None if field is None else (np.abs(field) / np.abs(field).max()).tolist()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    result = {"rate": cells**3 * steps / seconds, "steps": steps, "pattern": pattern, "memory": peak, **more}
-    print("\nRESULT", json.dumps(result), flush=True)
-
-
-def read_report(output):
-    return json.loads(next(line for line in output.splitlines() if line.startswith("RESULT"))[6:])
+    memory = 1e6 * harness.peak_megabytes()
+    harness.report(rate=cells**3 * steps / seconds, steps=steps, pattern=pattern, memory=memory, **more)
 
 
 def main(cells, use_mpi):
@@ -71,7 +65,7 @@ def main(cells, use_mpi):
     while not warm_up.step or not warm_up.has_decayed():
         warm_up.advance()
     del warm_up
-    baseline = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    baseline = 1e6 * harness.peak_megabytes()
     begun = time.perf_counter()
     run = start(cells)
     stepping = time.perf_counter()

@@ -5,13 +5,11 @@ On the first grid the peers run to the end and the answers are compared. On the 
 The peers are Debian's packages python3-openems and python3-meep (which needs python3-matplotlib).
 """
 
-import os
-import subprocess
 import sys
 from pathlib import Path
 
+import harness
 import numpy as np
-from fdtd_case import read_report
 
 PEERS = {"openEMS": "fdtd_openems.py", "Meep": "fdtd_meep.py"}
 PATTERN_TOLERANCE = 0.05  # of the peak field
@@ -19,12 +17,7 @@ IMPEDANCE_TOLERANCE = 0.15  # of |Z|: openEMS has no thin-wire model
 
 
 def solve(interpreter, script, *arguments):
-    command = [interpreter, str(Path(__file__).with_name(script)), *map(str, arguments)]
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(command, capture_output=True, text=True, env=environment)
-    if done.returncode:
-        raise RuntimeError(done.stderr.strip().rpartition("\n")[2])
-    return read_report(done.stdout)
+    return harness.result_of(interpreter, Path(__file__).with_name(script), *arguments)
 
 
 def describe(result, cells):

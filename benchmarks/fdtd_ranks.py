@@ -1,24 +1,18 @@
 """One FDTD run on two ranks beside the same run on one: python benchmarks/fdtd_ranks.py [CELLS]."""
 
-import os
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
+import harness
 import mpi4py
 import numpy as np
-from fdtd_case import read_report
 
 
 def main(cells):
-    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     results = []
     for ranks in (1, 2):
         case = [sys.executable, str(Path(__file__).with_name("fdtd_case.py")), str(cells), "--mpi"]
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        output = subprocess.check_output([launcher, "-n", str(ranks), *case], text=True, env=environment)
-        results.append(result := read_report(output))
+        results.append(result := harness.result_of(*harness.mpiexec(ranks), *case))
         print(
             f"{cells}³ cells on {ranks}: {result['rate'] / 1e6:.0f} Mcells/s over {result['steps']} steps, "
             f"{result['whole']:.1f} s with set-up and far field; peak {result['memory'] / 1e6:.0f} MB on rank 0"

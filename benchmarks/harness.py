@@ -1,9 +1,11 @@
 """What the benchmarks share: clocks, memory gauges, and peers in environments of their own."""
 
 import contextlib
+import itertools
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import time
@@ -39,10 +41,9 @@ def timed_command(folder, *arguments, repeats=1):
         command, peak = [sys.executable, "-m", "hpcmimo", *map(str, arguments)], 0
         with Path(folder, "command.log").open("w") as log:
             process = psutil.Popen(command, cwd=folder, stdout=log, stderr=log)
-        for tick in range(10**9):
-            if process.poll() is not None:
-                break
-            if tick % 25 == 0:
+        ticks = itertools.count()
+        while process.poll() is None:
+            if next(ticks) % 25 == 0:
                 with contextlib.suppress(psutil.Error, OSError, IndexError):
                     peak = max(peak, *(peak_megabytes(p.pid) for p in [process, *process.children(recursive=True)]))
             time.sleep(0.01)
@@ -62,6 +63,15 @@ def peak_megabytes(process="self"):
 
 def versions(*packages):
     return ", ".join(f"{name} {version(name)}" for name in packages or ("hpcmimo", "numba", "scipy"))
+
+
+def mpiexec(ranks):
+    """The start of a command line for so many ranks, with this environment's launcher if it has one."""
+    return [
+        shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"),
+        "-n",
+        str(ranks),
+    ]
 
 
 def report(**result):

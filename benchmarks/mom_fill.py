@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import mom_setup as setup
+import harness
 import numpy as np
 
 RADIUS, WAVENUMBER = 0.5, 2 * np.pi
@@ -33,12 +33,14 @@ def peer(path):
     operator(bempp.shapes.regular_sphere(1))[0].weak_form()
     with np.load(path) as mesh:
         efie, rwg, snc = operator(bempp.Grid(mesh["points"].T, mesh["triangles"].T))
-    seconds, _ = setup.timed(efie.weak_form, 1)
-    memory = setup.peak_megabytes()
+    seconds, _ = harness.timed(efie.weak_form, 1)
+    memory = harness.peak_megabytes()
     current = bempp.linalg.lu(efie, bempp.GridFunction(rwg, fun=incident, dual_space=snc))
     # bempp-cl's time convention is the opposite one.
     field = np.conj(-(far_field.maxwell.electric_field(rwg, DIRECTIONS.T, WAVENUMBER) * current)).T.copy()
-    setup.report(seconds=seconds, field=field.view(float).tolist(), memory=memory, version=setup.versions("bempp-cl"))
+    harness.report(
+        seconds=seconds, field=field.view(float).tolist(), memory=memory, version=harness.versions("bempp-cl")
+    )
 
 
 def main(with_peer):
@@ -58,10 +60,10 @@ def main(with_peer):
 
     fill(sphere(RADIUS, 2))
     surface = sphere(RADIUS, 16)
-    seconds, (model, matrix) = setup.timed(lambda: fill(surface))
-    memory = setup.peak_megabytes()
-    lu_seconds, factors = setup.timed(lambda: lu_factor(matrix.T, check_finite=False))
-    print(f"Sphere, {model.unknowns:,} unknowns\n  {setup.versions()}: fill {seconds:.2f} s; peak {memory:.0f} MB")
+    seconds, (model, matrix) = harness.timed(lambda: fill(surface))
+    memory = harness.peak_megabytes()
+    lu_seconds, factors = harness.timed(lambda: lu_factor(matrix.T, check_finite=False))
+    print(f"Sphere, {model.unknowns:,} unknowns\n  {harness.versions()}: fill {seconds:.2f} s; peak {memory:.0f} MB")
     print(f"  SciPy's LU: {lu_seconds:.2f} s; the fill takes {seconds / lu_seconds:.2f} of it", flush=True)
     if not with_peer:
         return 0
@@ -78,7 +80,7 @@ def main(with_peer):
         path = Path(folder, "sphere.npz")
         np.savez(path, points=surface.points, triangles=np.where(inward, surface.triangles[:, ::-1], surface.triangles))
         try:
-            bempp = setup.result_of(setup.peer_python("bempp"), __file__, "--peer", path)
+            bempp = harness.result_of(harness.peer_python("bempp"), __file__, "--peer", path)
         except RuntimeError as error:
             print(f"  bempp-cl: not measured ({error})")
             return 0

@@ -10,7 +10,7 @@ import sys
 import time
 from pathlib import Path
 
-import mom_setup as setup
+import harness
 import numpy as np
 
 SIDE, TOLERANCE = 3.5, 1e-6
@@ -27,7 +27,7 @@ def on_ranks():
 
     class Timed(PetscSolver):
         def fill(self, frequency):
-            self.seconds, rows = setup.timed(lambda: PetscSolver.fill(self, frequency), 1)
+            self.seconds, rows = harness.timed(lambda: PetscSolver.fill(self, frequency), 1)
             return rows
 
     def monopole(side):
@@ -37,22 +37,22 @@ def on_ranks():
     world, model = MPI.COMM_WORLD, monopole(SIDE)
     PetscSolver(monopole(0.2), world).currents(SPEED_OF_LIGHT)
     start = time.perf_counter()
-    near, solver = setup.timed(lambda: Timed(model, world), 1)
+    near, solver = harness.timed(lambda: Timed(model, world), 1)
     impedance = 1 / (model.ports @ solver.currents(SPEED_OF_LIGHT))[0, 0] - TERMINATION
-    whole, memory = time.perf_counter() - start, max(world.allgather(setup.peak_megabytes()))
+    whole, memory = time.perf_counter() - start, max(world.allgather(harness.peak_megabytes()))
     if world.rank == 0:
         figures = {"fill": near + solver.seconds, "whole": whole, "memory": memory, "iterations": solver.iterations[0]}
-        setup.report(unknowns=model.unknowns, impedance=[impedance.real, impedance.imag], **figures)
+        harness.report(unknowns=model.unknowns, impedance=[impedance.real, impedance.imag], **figures)
 
 
 def main(counts):
     mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     first, agreed = None, True
     for ranks in counts:
-        run = setup.result_of(mpiexec, "-n", ranks, sys.executable, __file__, "--on-ranks")
+        run = harness.result_of(mpiexec, "-n", ranks, sys.executable, __file__, "--on-ranks")
         if first is None:
             first = run
-            print(f"Monopole on a plate, {run['unknowns']:,} unknowns ({setup.versions('hpcmimo', 'petsc4py')})")
+            print(f"Monopole on a plate, {run['unknowns']:,} unknowns ({harness.versions('hpcmimo', 'petsc4py')})")
         apart = abs(complex(*run["impedance"]) / complex(*first["impedance"]) - 1)
         agreed &= apart <= TOLERANCE
         print(

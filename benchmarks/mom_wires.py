@@ -5,7 +5,7 @@ hpcmimo checks and meshes the wires, solves all 32 ports and makes their pattern
 
 import sys
 
-import mom_setup as setup
+import harness
 import numpy as np
 
 COUNT, SPACING, LENGTH, RADIUS, FREQUENCY = 32, 0.0625, 0.06, 1e-4, 2.4e9
@@ -27,9 +27,11 @@ def peer():
         context.xq_card(0)
         return np.array(context.get_structure_currents(0).get_current())[SEGMENTS // 2 :: SEGMENTS].copy()
 
-    seconds, currents = setup.timed(run)
+    seconds, currents = harness.timed(run)
     currents = currents.view(float).tolist()
-    setup.report(seconds=seconds, currents=currents, memory=setup.peak_megabytes(), version=setup.versions("PyNEC"))
+    harness.report(
+        seconds=seconds, currents=currents, memory=harness.peak_megabytes(), version=harness.versions("PyNEC")
+    )
 
 
 def main():
@@ -38,11 +40,11 @@ def main():
 
     row, settings = wire_dipoles(COUNT, SPACING, LENGTH, RADIUS), mom.Settings(REFINEMENT)
     mom.solve(wire_dipoles(1, 0, LENGTH, RADIUS), [FREQUENCY])
-    seconds, (array,) = setup.timed(lambda: mom.solve(row, [FREQUENCY], settings))
+    seconds, (array,) = harness.timed(lambda: mom.solve(row, [FREQUENCY], settings))
     print(f"{COUNT} dipoles, {mom.assess(row, [FREQUENCY], settings).size}")
-    print(f"  {setup.versions()}: {seconds:.2f} s for all ports; peak {setup.peak_megabytes():.0f} MB")
+    print(f"  {harness.versions()}: {seconds:.2f} s for all ports; peak {harness.peak_megabytes():.0f} MB")
     try:
-        nec = setup.result_of(setup.peer_python("nec"), __file__, "--peer")
+        nec = harness.result_of(harness.peer_python("nec"), __file__, "--peer")
     except RuntimeError as error:
         print(f"  PyNEC: not measured ({error})")
         return 0
