@@ -1,4 +1,4 @@
-"""Two workers beside one, whole process, under Dask and MPI: python benchmarks/sweep_scaling.py [STEP].
+"""Two workers beside one, whole process, under Dask and MPI: python benchmarks/sweep_scaling.py [STEP [BACKEND]].
 
 The job is the floor map with a receiver every STEP metres. It should take one worker a minute or more.
 """
@@ -36,13 +36,13 @@ def run(folder, backend, workers, step):
     return clock, processors, {path.name: path.read_bytes() for path in Path(folder, "store/capacity").iterdir()}
 
 
-def main(step):
+def main(step=0.05, *backends):
     print(harness.versions("hpcmimo", "distributed", "mpi4py"))
     with tempfile.TemporaryDirectory() as folder:
         run(folder, "dask", 1, 5)
         stores = []
-        for backend in ("dask", "mpi"):
-            one, two = (run(folder, backend, workers, step) for workers in (1, 2))
+        for backend in backends or ("dask", "mpi"):
+            one, two = (run(folder, backend, workers, float(step)) for workers in (1, 2))
             stores += [one[2], two[2]]
             print(
                 f"  {backend}: one worker {one[0]:.1f} s, two {two[0]:.1f} s, ratio {one[0] / two[0]:.2f}; "
@@ -53,4 +53,4 @@ def main(step):
 
 
 if __name__ == "__main__":
-    sys.exit(main(float(sys.argv[1]) if sys.argv[1:] else 0.04))
+    sys.exit(main(*sys.argv[1:]))

@@ -34,7 +34,7 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        return self.solve_costs.seconds + self.tile_seconds
+        return self.solve_costs.seconds + self.tile_costs.search_start + self.tile_seconds
 
     @property
     def tile_memory(self) -> float:

@@ -110,8 +110,12 @@ def _run_stage(stage: _Stage, run: Run, ledger: Ledger, reporter: Reporter, stop
     """Add to `failures`, and return how many tasks got done."""
     if not stage.pending or stop.requested:
         return 0
+
+    def notes() -> list[str]:
+        return ["stopping after the tasks in progress"] * stop.requested + ledger.notes()
+
     done = 0
-    with reporter.stage(stage.name, len(stage.names), stage.kept, ledger.notes) as advance:
+    with reporter.stage(stage.name, len(stage.names), stage.kept, notes) as advance:
         for outcome in _settled(run, stage.pending, stop):
             if outcome.state == "stopped":
                 # A signal may have reached a single rank only.

@@ -99,7 +99,7 @@ def test_a_second_ctrl_c_does_not_wait(bench, trials):
     run = bench.run_on("dask")
     bench.holding(run, 2)
     run.signal(signal.SIGINT)
-    run.reach(lambda: list(bench.store.glob("ledger/scratch/*.stop")))
+    run.reach(lambda: "stopping after the tasks in progress" in run.output)
     run.signal(signal.SIGINT)
     run.finish(-signal.SIGINT)
     bench.assert_resumes_to(trials)

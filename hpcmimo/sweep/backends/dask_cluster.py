@@ -26,10 +26,9 @@ _SETTINGS = {
     # Dask's watch over itself takes a few percent of every core at its usual pace.
     "distributed.admin.tick.interval": "500ms",
     "distributed.scheduler.active-memory-manager.start": False,
-    # These pages would let whoever sees the dashboard reach further.
+    # Without the proxy, which would let whoever sees the dashboard reach further.
     "distributed.scheduler.http.routes": [
         "distributed.http.scheduler.info",
-        "distributed.http.scheduler.json",
         "distributed.http.health",
         "distributed.http.statics",
     ],

@@ -57,7 +57,7 @@ class _Rank:
         self._world, self._worker = world, Worker(work, world.stop)
         self._group: Any = world.comm.Split(world.comm.rank // sharing) if sharing > 1 else None
         # A failed rank must not mix its barrier into the collectives that the others are stuck in.
-        self._roll_call: Any = self._group.Dup() if sharing > 1 else None
+        self._roll_call: Any = None if self._group is None else self._group.Dup()
 
     def serve(self, receive: Callable[[], Task | None], reply: Callable[[Outcome], Any]) -> None:
         """Do tasks until None arrives. Of a group, only the first rank replies."""
