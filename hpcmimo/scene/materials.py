@@ -69,6 +69,7 @@ class Material:
     """Layers in the order in which a wave meets them, with air on both sides. No layers is a perfect conductor."""
 
     layers: tuple[Layer, ...] = ()
+    plane: float = 0.5  # the share of the thickness that lies before the plane on which rays meet it
 
     @property
     def thickness(self) -> float:
@@ -84,7 +85,7 @@ class Material:
 
     def reversed(self) -> "Material":
         """The stack as seen from its other side."""
-        return Material(self.layers[::-1])
+        return Material(self.layers[::-1], 1 - self.plane)
 
     def coefficients(self, frequency: float, cos_incidence: Real) -> tuple[Complex, Complex]:
         """Reflection at the front face, and transmission from front to back face, each (2, ...) for TE and TM.
@@ -123,9 +124,10 @@ class Interaction:
     material: Material
 
     def coefficient(self, frequency: float, cos_incidence: Real) -> Complex:
-        """The (2, ...) factors on the TE and TM field. A wall's are referred to its centre line."""
+        """The (2, ...) factors on the TE and TM field. A wall's are referred to its material's plane."""
         reflection, transmission = self.material.coefficients(frequency, cos_incidence)
         if self.kind in ("floor", "ceiling", "surface"):
             return reflection
-        shift = np.exp(1j * wavenumber_at(frequency) * self.material.thickness * cos_incidence)
+        depth = self.material.thickness * (2 * self.material.plane if self.kind == "reflection" else 1)
+        shift = np.exp(1j * wavenumber_at(frequency) * depth * cos_incidence)
         return shift * (reflection if self.kind == "reflection" else transmission)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,10 +12,8 @@ import shapely
 
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.scene.building import Scene
+from hpcmimo.scene.building import TOUCHING, Scene, Wall
 from hpcmimo.scene.materials import Material
-
-TOUCHING = 1e-5  # m; walls closer than this are joined
 
 
 class Band(NamedTuple):
@@ -36,10 +35,11 @@ class Panels:
 
 @functools.lru_cache(maxsize=8)
 def panels_of(scene: Scene) -> Panels:
-    """Merge collinear walls, count duplicates once, and close the joints."""
+    """Merge collinear walls and sides of boxes, count duplicates once, and close the joints."""
+    upright = (*scene.walls, *(box.sides for box in scene.boxes))
     pieces = [
         (number, pair)
-        for number, wall in enumerate(scene.walls)
+        for number, wall in enumerate(upright)
         for pair in itertools.pairwise(wall.points)
         if math.dist(*pair) > TOUCHING and not wall.material.is_air
     ]
@@ -48,14 +48,15 @@ def panels_of(scene: Scene) -> Panels:
     walls, ends = np.array([number for number, _ in pieces]), np.array([pair for _, pair in pieces], float)
     origin = np.floor(ends.min(axis=(0, 1)))
     ends -= origin
-    found = [panel for run in _straight_runs(ends) for panel in _cut_run(scene, walls[run], ends[run], origin)]
+    stack = functools.partial(_stack, upright, len(scene.walls))
+    found = [panel for run in _straight_runs(ends) for panel in _cut_run(stack, walls[run], ends[run], origin)]
     found.sort(key=lambda panel: panel[0].tolist())
     closed = _close_joints(np.array([panel[0] for panel in found]).reshape(-1, 2, 2))
     return Panels(origin, closed, tuple(panel[1] for panel in found))
 
 
 def near_surface(scene: Scene, points: Real, distance: float) -> np.ndarray:
-    """Whether each of (n, 3) points is within `distance` of a wall's centre plane, the floor or the ceiling."""
+    """Whether each of (n, 3) points is within `distance` of a wall's centre plane, a box, the floor or the ceiling."""
     z = points[:, 2]
     near = np.zeros(len(points), bool)
     if scene.floor:
@@ -69,6 +70,10 @@ def near_surface(scene: Scene, points: Real, distance: float) -> np.ndarray:
         point, band = tree.query(spots, predicate="dwithin", distance=distance)
         above = np.maximum(0, np.maximum(bands[band, 0] - z[point], z[point] - bands[band, 1]))
         near[point[np.hypot(shapely.distance(spots[point], tree.geometries[band]), above) < distance]] = True
+    for lid in scene.lids:
+        rows, (x, y) = np.flatnonzero(abs(z - lid.z) < distance), lid.box.heading
+        aside = abs((points[rows, :2] - lid.box.centre) @ [[x, -y], [y, x]]) - np.divide(lid.box.size, 2)
+        near[rows] |= np.hypot(np.linalg.norm(np.maximum(aside, 0), axis=1), z[rows] - lid.z) < distance
     return near
 
 
@@ -113,7 +118,9 @@ def _straight_runs(ends: Real) -> list[Index]:
     return runs
 
 
-def _cut_run(scene: Scene, walls: Index, ends: Real, origin: Real) -> list[tuple[Real, tuple[Band, ...]]]:
+def _cut_run(
+    stack: Callable[..., tuple[Band, ...]], walls: Index, ends: Real, origin: Real
+) -> list[tuple[Real, tuple[Band, ...]]]:
     """Cut a straight run wherever its bands change."""
     first, direction = _span(ends)
     along = (ends - first) @ direction
@@ -124,7 +131,7 @@ def _cut_run(scene: Scene, walls: Index, ends: Real, origin: Real) -> list[tuple
         middle = (start + stop) / 2
         here = np.flatnonzero((along.min(axis=1) < middle) & (middle < along.max(axis=1)))
         layers = [(int(walls[piece]), bool(along[piece, 0] > along[piece, 1])) for piece in here]
-        stretches.append((_stack(scene, layers, origin + first + middle * direction), start, stop))
+        stretches.append((stack(layers, origin + first + middle * direction), start, stop))
     panels = []
     for bands, group in itertools.groupby(stretches, key=lambda stretch: stretch[0]):
         same = list(group)
@@ -133,13 +140,17 @@ def _cut_run(scene: Scene, walls: Index, ends: Real, origin: Real) -> list[tuple
     return panels
 
 
-def _stack(scene: Scene, walls: list[tuple[int, bool]], where: Real) -> tuple[Band, ...]:
-    """The bands of the walls, each with whether it runs backwards, that share one stretch."""
+def _stack(upright: tuple[Wall, ...], first_box: int, walls: list[tuple[int, bool]], where: Real) -> tuple[Band, ...]:
+    """The bands of the walls and boxes, each with whether it runs backwards, that share one stretch."""
     bands: list[Band] = []
+    boxes: list[Band] = []
     below = -1
-    for number, backwards in sorted(walls, key=lambda entry: scene.walls[entry[0]].low):
-        wall = scene.walls[number]
+    for number, backwards in sorted(walls, key=lambda entry: upright[entry[0]].low):
+        wall = upright[number]
         band = Band(wall.low, wall.high, wall.material.reversed() if backwards else wall.material)
+        if number >= first_box:
+            boxes.append(band)
+            continue
         if bands and band.low < bands[-1].high + TOUCHING:
             last = bands[-1]
             if band.material == last.material:
@@ -153,7 +164,19 @@ def _stack(scene: Scene, walls: list[tuple[int, bool]], where: Real) -> tuple[Ba
                 band = band._replace(low=last.high)
         bands.append(band)
         below = number
-    return tuple(bands)
+    return _overlaid([*boxes, *bands]) if boxes else tuple(bands)
+
+
+def _overlaid(bands: list[Band]) -> tuple[Band, ...]:
+    """Where bands share a height, an opaque one counts, and otherwise the first."""
+    ranked = sorted(bands, key=lambda band: not band.material.opaque)
+    cuts = np.unique([band[:2] for band in bands])
+    merged: list[Band] = []
+    for low, high in itertools.pairwise(cuts[np.diff(cuts, prepend=-np.inf) > TOUCHING].tolist()):
+        for band in [band for band in ranked if band.low < (low + high) / 2 < band.high][:1]:
+            same = merged and merged[-1][1:] == (low, band.material)
+            merged.append(Band(merged.pop().low if same else low, high, band.material))
+    return tuple(merged)
 
 
 def _close_joints(ends: Real) -> Real:
