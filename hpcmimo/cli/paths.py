@@ -56,12 +56,12 @@ def paths(
         f"this link is among those that {text}." for bit, (_, text) in FLAGS.items() if flags & bit
     ]:
         warn(text)
-    rows = [["gain dB", "delay ns", "length m", "leaves az", "el", "arrives az", "el", "interactions"]]
+    rows = [["gain dB", "delay ns", "length m", "leaves az", "el", "arrives az", "el", "mechanism", "interactions"]]
     for route in routes[: top or None]:
         level = f"{10 * math.log10(route.gain):.2f}" if route.gain else "-inf"
         angles = (f"{angle:.1f}" for direction in (route.departure, route.arrival) for angle in bearing(*direction))
         lengths = f"{route.length / SPEED_OF_LIGHT * 1e9:.3f}", f"{route.length:.3f}"
-        rows.append([level, *lengths, *angles, " ".join(route.kinds) or "direct"])
+        rows.append([level, *lengths, *angles, route.mechanism, " ".join(route.kinds)])
     case = single.case(place)
     ends = np.array([case.tx.position, case.rx.position])
     where = single.source.label(dict.fromkeys(single.parameters, 0))
@@ -70,7 +70,7 @@ def paths(
     )
     print(f"{len(routes):,} paths to {title}")
     if routes:
-        print_table(rows, left=[7])
+        print_table(rows, left=[7, 8])
     plot_routes(path, routes, top or len(routes), floor_plan(single, place), ends, f"Rays to {title}")
     print(f"Picture: {path}")
 

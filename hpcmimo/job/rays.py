@@ -1,18 +1,21 @@
 """The table [channel] for the ray model."""
 
+import re
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from hpcmimo.job.fields import Angle, Context, Decibels, KeyFault, Whole, validate
+from hpcmimo.job.fields import Angle, Context, Decibels, KeyFault, Whole, listed, suggestion, validate
 from hpcmimo.job.mesh_scene import MeshSceneTable
 from hpcmimo.job.model import Channel
 from hpcmimo.job.scene import SceneTable
+from hpcmimo.rays.mechanisms import DIFFRACTIONS, MECHANISMS
 from hpcmimo.rays.paths import Limits
 from hpcmimo.scene.building import Scene
 from hpcmimo.scene.mesh import MeshScene
 
 Depth = Annotated[Whole, Field(le=1000)]
+_SHORT_NAMES = dict(zip(("los", "r", "d", "dd"), MECHANISMS, strict=True))
 
 
 def _scene(table: Any, info: ValidationInfo) -> SceneTable | MeshSceneTable:
@@ -22,13 +25,27 @@ def _scene(table: Any, info: ValidationInfo) -> SceneTable | MeshSceneTable:
     return validate(SceneTable, table, info.context)
 
 
+def _mechanisms(value: Any) -> tuple[str, ...]:
+    """A list of names, or one text that joins them with +."""
+    words = [
+        re.sub(r"[\s-]+", "_", word.strip().lower()) for text in listed(value) for word in re.split("[+,]", str(text))
+    ]
+    chosen = {name for word in words for name in (MECHANISMS if word == "all" else [_SHORT_NAMES.get(word, word)])}
+    for word in sorted(chosen - set(MECHANISMS)):
+        raise ValueError(f'"{word}" is unknown. {suggestion(word, MECHANISMS)}')
+    if not chosen:
+        raise ValueError(f"selects nothing. Name any of: {', '.join(MECHANISMS)}")
+    return tuple(name for name in MECHANISMS if name in chosen)
+
+
 class Rays(Channel):
     scene: Annotated[SceneTable | MeshSceneTable, PlainValidator(_scene)] | None = None
     resolution: Annotated[Angle, Field(ge=0.01, le=30)] = 0.25
     max_interactions: Depth | None = None
     max_reflections: Depth | None = None
     max_transmissions: Depth | None = None
-    max_diffractions: Annotated[Whole, Field(le=0)] = 0
+    max_diffractions: Annotated[Whole, Field(le=2)] | None = None
+    mechanisms: Annotated[tuple[str, ...], PlainValidator(_mechanisms)] | None = None
     cutoff_db: Decibels | None = None
     coupling: bool = True
     # The keys that change which paths there are.
@@ -40,6 +57,7 @@ class Rays(Channel):
         "max_reflections",
         "max_transmissions",
         "max_diffractions",
+        "mechanisms",
     )
 
     @model_validator(mode="after")
@@ -48,7 +66,26 @@ class Rays(Channel):
             raise KeyFault("is missing. Say how many reflections and transmissions a path may have", "max_interactions")
         if "resolution" in self.model_fields_set and not isinstance(self.scene, MeshSceneTable):
             raise KeyFault("applies to mesh scenes only; the search in a floor plan is exact. Remove it", "resolution")
+        if not self.selection:
+            raise KeyFault(
+                f"selects no path with max_diffractions = {self.max_diffractions}. Raise or remove that", "mechanisms"
+            )
+        if self.diffractions and isinstance(self.scene, MeshSceneTable):
+            raise KeyFault(
+                "a mesh scene has no diffraction. Leave it out, or draw the scene as walls and boxes",
+                "max_diffractions" if self.max_diffractions else "mechanisms",
+            )
         return self
+
+    @property
+    def selection(self) -> frozenset[str]:
+        """The mechanisms that count. Naming a diffracted one is enough to switch it on."""
+        most = (2 if self.mechanisms else 0) if self.max_diffractions is None else self.max_diffractions
+        return frozenset(name for name in self.mechanisms or MECHANISMS if DIFFRACTIONS[name] <= most)
+
+    @property
+    def diffractions(self) -> int:
+        return max(DIFFRACTIONS[name] for name in self.selection)
 
     @property
     def building(self) -> Scene | MeshScene:
@@ -57,5 +94,7 @@ class Rays(Channel):
     @property
     def limits(self) -> Limits:
         parts = self.max_reflections, self.max_transmissions
-        total = sum(part or 0 for part in parts) if self.max_interactions is None else self.max_interactions
+        total = self.max_interactions
+        if total is None:
+            total = sum(part or 0 for part in parts) + self.diffractions
         return Limits(total, *(total if part is None else part for part in parts))

@@ -6,9 +6,11 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from hpcmimo.job.fields import (
+    Angle,
     Conductivity,
     Heights,
     KeyFault,
+    Length,
     MaterialConstant,
     PlanPoint,
     Size,
@@ -16,9 +18,10 @@ from hpcmimo.job.fields import (
     suggestion,
     word,
 )
-from hpcmimo.scene.building import Scene, Wall
+from hpcmimo.scene.building import Box, Scene, Wall
 from hpcmimo.scene.materials import ITU, PEC, Layer, Material
 
+_THINNEST = 0.999e-3  # m
 MaterialName = Annotated[str, AfterValidator(lambda name: name.strip().lower())]
 
 
@@ -57,6 +60,32 @@ class WallTable(Table):
         return self
 
 
+class BoxTable(Table):
+    """Given in space by three coordinates, or in plan by two and a range of z."""
+
+    center: Annotated[tuple[Length, ...], Field(min_length=2, max_length=3)]
+    size: Annotated[tuple[Size, ...], Field(min_length=2, max_length=3)]
+    material: MaterialName
+    yaw: Angle = 0.0
+    z: Heights | None = None
+
+    @model_validator(mode="after")
+    def _has_extent(self) -> Self:
+        if len(self.center) != len(self.size):
+            raise KeyFault("give center and size both as [x, y, z], or both as [x, y] with z = [low, high]", "size")
+        if self.z and len(self.size) == 3:
+            raise KeyFault("center and size already give the heights. Remove it", "z")
+        if self.z and self.z[1] - self.z[0] < _THINNEST:
+            raise KeyFault("must be [low, high] with low at least 1 mm below high", "z")
+        if min(self.size) < _THINNEST:
+            raise KeyFault("a box must be at least 1 mm thick. Draw a sheet as a wall", "size")
+        return self
+
+    @property
+    def heights(self) -> tuple[float, float] | None:
+        return (self.center[2] - self.size[2] / 2, self.center[2] + self.size[2] / 2) if len(self.size) == 3 else self.z
+
+
 class RoomTable(Table):
     """A named area, for statistics only."""
 
@@ -69,6 +98,7 @@ class SceneTable(Table):
     floor: MaterialName | None = None
     ceiling: MaterialName | None = None
     walls: tuple[WallTable, ...] = ()
+    boxes: tuple[BoxTable, ...] = ()
     rooms: tuple[RoomTable, ...] = ()
     materials: dict[str, MaterialTable] = Field(default_factory=dict)
 
@@ -76,8 +106,9 @@ class SceneTable(Table):
     def _complete(self) -> Self:
         if "pec" in self.materials:
             raise KeyFault('"pec" is built in. Choose another name', "materials", "pec")
-        if self.height is None and (self.ceiling or any(wall.z is None for wall in self.walls)):
-            raise KeyFault("is missing. A ceiling needs it, and so does a wall without z", "height")
+        heights = [*(wall.z for wall in self.walls), *(box.heights for box in self.boxes)]
+        if self.height is None and (self.ceiling or None in heights):
+            raise KeyFault("is missing. A ceiling needs it, and so does a wall or box without z", "height")
         _ = self.scene
         return self
 
@@ -91,13 +122,29 @@ class SceneTable(Table):
         )
         floor = None if self.floor is None else self._material(self.floor, "floor")
         ceiling = None if self.ceiling is None else self._material(self.ceiling, "ceiling")
-        return Scene(tuple(walls), self.height, floor, ceiling)
+        boxes = (
+            Box(
+                (box.center[0], box.center[1]),
+                (box.size[0], box.size[1]),
+                *(box.heights or (0.0, self.height or 0)),
+                self._material(box.material, "boxes", i, "material"),
+                box.yaw,
+            )
+            for i, box in enumerate(self.boxes)
+        )
+        return Scene(tuple(walls), self.height, floor, ceiling, tuple(boxes))
 
     def drawing(self) -> dict[str, Any]:
-        """The floor plan as plain data, in metres."""
-        walls = zip(self.walls, self.scene.walls, strict=True)
+        """The floor plan as plain data, in metres. A box is the closed wall of its sides."""
+
+        def drawn(wall: Wall, material: str) -> dict[str, Any]:
+            return {"points": wall.points, "z": [wall.low, wall.high], "material": material}
+
+        walls = [drawn(wall, table.material) for table, wall in zip(self.walls, self.scene.walls, strict=True)]
+        for table, box in zip(self.boxes, self.scene.boxes, strict=True):
+            walls.append(drawn(box.sides, table.material) | {"box": True})
         return {
-            "walls": [{"points": w.points, "z": [w.low, w.high], "material": table.material} for table, w in walls],
+            "walls": walls,
             "rooms": [{"name": room.name, "points": room.points} for room in self.rooms],
         }
 

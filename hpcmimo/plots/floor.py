@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from hpcmimo.constants import Real
 
 
 def draw_floor(axes: Axes, plan: Mapping[str, Any], transmitters: Sequence[Sequence[float]], height: float) -> None:
-    """Walls as a cut at `height` shows them, dotted where the cut misses them, and the transmitters."""
+    """Walls and boxes as a cut at `height` shows them, dotted where the cut misses them, and the transmitters."""
     for solid, style, label in ((True, "-", "wall"), (False, (0, (1, 1)), "opening or low wall")):
         lines = [wall["points"] for wall in plan["walls"] if (wall["z"][0] <= height <= wall["z"][1]) == solid]
         if lines:
             width = 1.2 if len(plan["walls"]) < 300 else 0.5
             walls = LineCollection(lines, colors="black", linewidths=width, linestyles=style, label=label, zorder=3)
             axes.add_collection(walls, autolim=False)
+    if boxes := [wall["points"] for wall in plan["walls"] if wall.get("box")]:
+        filled = PolyCollection(boxes, facecolors="0.5", edgecolors="none", alpha=0.4, label="box", zorder=2.9)
+        axes.add_collection(filled, autolim=False)
     if len(transmitters):
         x, y, _ = np.transpose(transmitters)
         axes.plot(x, y, "*", ms=13, color="red", mec="white", mew=0.7, label="transmitter", zorder=5)

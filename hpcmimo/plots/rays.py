@@ -5,13 +5,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from hpcmimo.constants import SPEED_OF_LIGHT, Real
 from hpcmimo.plots.figure import picture
 from hpcmimo.plots.floor import draw_floor, frame, legend_below
+from hpcmimo.rays.mechanisms import DIFFRACTED, DIRECT, DOUBLY_DIFFRACTED, REFLECTED
 from hpcmimo.rays.routes import Route
+
+# The line in the plan and the marker in the delay profile.
+_STYLES: dict[str, tuple[Any, str]] = {
+    DIRECT: ("solid", "s"),
+    REFLECTED: ("solid", "o"),
+    DIFFRACTED: ("dashed", "^"),
+    DOUBLY_DIFFRACTED: ("dotted", "v"),
+}
 
 
 def plot_routes(
@@ -34,15 +44,35 @@ def plot_routes(
             scale = Normalize(max(gains[:drawn].min() - 1, gains[0] - 60), gains[0])
             lines = LineCollection([route.points[:, :2] for route in routes[:drawn]][::-1], norm=scale, linewidths=1)
             lines.set(array=gains[:drawn][::-1], cmap="viridis_r")
+            lines.set_linestyle([_STYLES[route.mechanism][0] for route in routes[:drawn]][::-1])
+            _label_mechanisms(floor, routes[:drawn])
             figure.colorbar(floor.add_collection(lines), ax=floor, label="path gain (dB)", aspect=30)
             delays, bottom = np.array([route.length for route in routes]) / SPEED_OF_LIGHT * 1e9, gains[0] - 60
             profile.vlines(delays, bottom, np.maximum(gains, bottom), color="0.75", linewidth=0.5)
-            profile.scatter(
-                delays, gains, 12, gains, cmap="viridis_r", norm=scale, edgecolors="0.3", linewidths=0.2, zorder=3
-            )
+            mechanisms = np.array([route.mechanism for route in routes])
+            for name in (name for name in _STYLES if name in mechanisms):
+                some, style = mechanisms == name, {"marker": _STYLES[name][1], "edgecolors": "0.3", "linewidths": 0.2}
+                profile.scatter(
+                    delays[some], gains[some], 14, gains[some], cmap="viridis_r", norm=scale, zorder=3, **style
+                )
             profile.set_ylim(bottom, gains[0] + 3)
         floor.set_title(f"the strongest {min(drawn, len(routes))} of {len(routes):,} paths")
         profile.set(xlabel="delay (ns)", ylabel="path gain (dB)", title="power delay profile")
         profile.grid()
         figure.suptitle(title)
         legend_below(figure, floor)
+
+
+def _label_mechanisms(floor: Axes, routes: Sequence[Route]) -> None:
+    """Mark the points of diffraction, and enter each mechanism that is drawn in the legend."""
+    for name in (name for name in _STYLES if any(route.mechanism == name for route in routes)):
+        line, marker = _STYLES[name]
+        floor.plot([], [], linestyle=line, marker=marker, ms=4, color="0.3", linewidth=1, label=name.replace("_", " "))
+    turns = [
+        point
+        for route in routes
+        for kind, point in zip(route.kinds, route.points[1:-1], strict=True)
+        if kind == "diffraction"
+    ]
+    if turns:
+        floor.plot(*np.transpose(turns)[:2], "D", ms=3, color="darkorange", label="point on an edge", zorder=4)

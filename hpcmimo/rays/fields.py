@@ -109,7 +109,7 @@ def _sum(
                     _couple(tx, rx, scratch, wavenumber)
             for path in range(first, last if floor else first):
                 threshold = max(threshold, floor * gain[path])
-        _collect(scratch.sums, between_modes[r])
+        collect(scratch.sums, between_modes[r])
         _summarise(paths, first, last, gain, threshold, summary[r])
 
 
@@ -178,7 +178,7 @@ def _distance(bundle: Real, sources: Real, source: int, targets: Real, target: i
 
 
 @inline
-def _collect(sums: Real, total: Complex) -> None:
+def collect(sums: Real, total: Complex) -> None:
     """Add up the lanes, and clear them for the next receiver."""
     for q in range(total.shape[0]):
         for p in range(total.shape[1]):

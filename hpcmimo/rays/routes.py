@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcmimo.constants import Real
+from hpcmimo.rays.diffracted import Diffracted
+from hpcmimo.rays.mechanisms import mechanism_of
 from hpcmimo.rays.paths import Paths
 from hpcmimo.scene.materials import Interaction
 
@@ -19,6 +21,10 @@ class Route:
     departure: Real  # (3,) unit vector along which it leaves
     arrival: Real  # (3,) unit vector towards where it comes from
     gain: float
+
+    @property
+    def mechanism(self) -> str:
+        return mechanism_of(self.kinds)
 
 
 def route_of(paths: Paths, path: int, source: Real, interactions: Sequence[Interaction], gain: float) -> Route:
@@ -36,3 +42,15 @@ def route_of(paths: Paths, path: int, source: Real, interactions: Sequence[Inter
             axes = axes - 2 * np.outer(axes @ normal, normal)
     points.append(points[-1] + (1 - walked) * length * axes[2])
     return Route(np.array(points), kinds, length, paths.departure[6:, path].copy(), -paths.arrival[6:, path], gain)
+
+
+def diffracted_route_of(
+    paths: Diffracted, path: int, source: Real, interactions: Sequence[Interaction], gain: float
+) -> Route:
+    """Join a path's legs, the first of which runs backwards."""
+    each = paths.edge.shape[1] + 1
+    first, *rest = (route_of(paths.legs, each * path + i, np.zeros(3), interactions, gain) for i in range(each))
+    points, kinds = first.points[::-1] + (source - first.points[-1]), first.kinds[::-1]
+    for leg in rest:
+        points, kinds = np.vstack([points, points[-1] + leg.points[1:]]), (*kinds, "diffraction", *leg.kinds)
+    return Route(points, kinds, first.length + sum(leg.length for leg in rest), first.arrival, rest[-1].arrival, gain)

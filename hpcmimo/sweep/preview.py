@@ -1,12 +1,12 @@
 """Single pieces of a job, computed in this process and without a store."""
 
-import functools
-
 import numpy as np
 
 from hpcmimo.job.job import Job
 from hpcmimo.job.sections import Place
-from hpcmimo.rays.routes import Route, route_of
+from hpcmimo.rays.diffracted import Diffracted
+from hpcmimo.rays.routes import Route, diffracted_route_of, route_of
+from hpcmimo.rays.totals import kept_paths
 from hpcmimo.sweep.plan import make_plan
 from hpcmimo.sweep.ray_links import RayLink, search_for
 from hpcmimo.sweep.resources import require_memory
@@ -32,8 +32,11 @@ def routes_at(job: Job, library: Library, place: Place) -> tuple[list[Route], in
     case = job.case(place)
     search, receiver = search_for(case), case.rx.places(dict.fromkeys(case.rx.sizes, range(1)))
     link = RayLink.at(job, library, place, search)
-    _, paths = next(search.paths(receiver))
-    total = link.sum(paths)
-    kept = np.argsort(-total.gain, kind="stable")[: int(total.summary[0, 0])]
-    route = functools.partial(route_of, paths, source=np.array(case.tx.position), interactions=search.interactions)
-    return [route(path, gain=float(total.gain[path])) for path in kept], int(link.flags(receiver)[0])
+    routes, source = [], np.array(case.tx.position)
+    for paths, numbers, _, gains in kept_paths(link, receiver[0]):
+        for path, gain in zip(numbers.tolist(), gains.tolist(), strict=True):
+            if isinstance(paths, Diffracted):
+                routes.append(diffracted_route_of(paths, path, source, search.interactions, gain))
+            else:
+                routes.append(route_of(paths, path, source, search.interactions, gain))
+    return sorted(routes, key=lambda route: -route.gain), int(link.flags(receiver)[0])

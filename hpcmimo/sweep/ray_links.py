@@ -13,68 +13,53 @@ from hpcmimo.constants import SPEED_OF_LIGHT, Real
 from hpcmimo.job.job import Case, Job
 from hpcmimo.job.rays import Rays
 from hpcmimo.job.sections import Place
-from hpcmimo.rays.dyads import Coefficients, tabulate
-from hpcmimo.rays.fields import RaySum, sum_paths
-from hpcmimo.rays.mesh.search import MeshSearch, size_of_mesh_search
-from hpcmimo.rays.paths import Limits, Paths, SearchSize
-from hpcmimo.rays.patterns import Modes, modes_of
-from hpcmimo.rays.search import FloorSearch, size_of_search
-from hpcmimo.scene.building import Scene
-from hpcmimo.scene.mesh import MeshScene
+from hpcmimo.rays.paths import SearchSize
+from hpcmimo.rays.patterns import modes_of
+from hpcmimo.rays.totals import Ends, totals
+from hpcmimo.rays.tracer import Request, Tracer
 from hpcmimo.sweep.links import Values, hybrid_values, placed_arrays
 from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.variables import NEAR_FIELD, NEAR_WALL
 
-Search = FloorSearch | MeshSearch
+_tracer = functools.lru_cache(maxsize=1)(Tracer)
 
 
-def search_for(case: Case) -> Search:
+def search_for(case: Case) -> Tracer:
     """The search of a case. It is kept, since a worker's next tile mostly needs it too."""
-    channel = case.channel
-    assert isinstance(channel, Rays)
-    return _search(channel.building, case.tx.position, channel.limits, case.rx.heights, channel.resolution)
+    return _tracer(_request(case))
 
 
 def search_size(case: Case) -> SearchSize:
     """What the search of a case will take, judged from a few of its receivers."""
-    channel, source = case.channel, np.array(case.tx.position)
-    assert isinstance(channel, Rays)
+    assert isinstance(case.channel, Rays)
     samples = case.rx.places({name: range(n // 8, n, -(-n // 4)) for name, n in case.rx.sizes.items()})
-    if isinstance(channel.building, MeshScene):
-        return size_of_mesh_search(channel.building, source, channel.limits, channel.resolution, samples)
-    return size_of_search(channel.building, source, channel.limits, samples)
+    return _request(case).size(samples, case.channel.cutoff_db)
 
 
-@functools.lru_cache(maxsize=1)
-def _search(
-    scene: Scene | MeshScene, source: tuple[float, ...], limits: Limits, heights: tuple[float, float], resolution: float
-) -> Search:
-    if isinstance(scene, MeshScene):
-        return MeshSearch(scene, np.array(source), limits, resolution)
-    return FloorSearch(scene, np.array(source), limits, *heights)
+def _request(case: Case) -> Request:
+    channel = case.channel
+    assert isinstance(channel, Rays) and case.tx.position
+    return Request(
+        channel.building, case.tx.position, channel.limits, channel.selection, case.rx.heights, channel.resolution
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class RayLink:
-    """Two arrays at one frequency, ready for paths."""
+class RayLink(Ends):
+    """The ends with the case that they come from."""
 
     case: Case
     channel: Rays
     arrays: tuple[SolvedArray, SolvedArray]
-    modes: tuple[Modes, Modes]
-    coefficients: Coefficients
 
     @classmethod
-    def at(cls, job: Job, library: Library, place: Place, search: Search) -> "RayLink":
+    def at(cls, job: Job, library: Library, place: Place, search: Tracer) -> "RayLink":
         case = job.case(place)
         assert isinstance(case.channel, Rays)
         tx, rx = placed_arrays(case, library, place)
         sent = modes_of(tx, currents_per_wave(tx.impedance, case.tx.impedance))
         received = modes_of(rx, currents_per_wave(rx.impedance.T, case.rx.impedance))
-        return cls(case, case.channel, (tx, rx), (sent, received), tabulate(search.interactions, tx.frequency))
-
-    def sum(self, paths: Paths) -> RaySum:
-        return sum_paths(paths, self.coefficients, *self.modes, self.arrays[0].wavenumber, self.channel.cutoff_db)
+        return cls(search, sent, received, tx.frequency, case.channel.cutoff_db, case, case.channel, (tx, rx))
 
     def flags(self, receivers: Real) -> np.ndarray:
         (tx, rx), scene, source = self.arrays, self.channel.building, np.array([self.case.tx.position])
@@ -88,10 +73,8 @@ def ray_links(job: Job, library: Library, places: Sequence[Place], receivers: Re
     links = [RayLink.at(job, library, place, search) for place in places]
     mutuals = [np.empty((len(receivers), link.arrays[1].ports, link.arrays[0].ports), complex) for link in links]
     summaries = np.empty((len(links), len(receivers), 5))
-    for rows, paths in search.paths(receivers):
-        for link, mutual, summary in zip(links, mutuals, summaries, strict=True):
-            total = link.sum(paths)
-            mutual[rows], summary[rows] = total.mutual_impedance, total.summary
+    for number, rows, total in totals(search, links, receivers):
+        mutuals[number][rows], summaries[number, rows] = total.mutual_impedance, total.summary
     for link, mutual, summary in zip(links, mutuals, summaries, strict=True):
         count, spread, *direction = summary.T[:, None]
         azimuth, elevation = bearing(*direction)

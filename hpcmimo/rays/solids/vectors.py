@@ -1,0 +1,55 @@
+"""Three numbers as a value in a kernel."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hpcmimo.constants import Real
+from hpcmimo.jit import inline
+
+Vector: TypeAlias = tuple[float, float, float]
+# Numba compiles a kernel anew for each constant and each width of integer that it is called with, unless so converted.
+whole_number: Any = np.int64
+flag: Any = np.bool_
+
+
+@inline
+def row(rows: Real, i: int) -> Vector:
+    return rows[i, 0], rows[i, 1], rows[i, 2]
+
+
+@inline
+def row_of(tables: Real, table: int, i: int) -> Vector:
+    return tables[table, i, 0], tables[table, i, 1], tables[table, i, 2]
+
+
+@inline
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def moved(a: Vector, distance: float, b: Vector) -> Vector:
+    """a + distance · b."""
+    return a[0] + distance * b[0], a[1] + distance * b[1], a[2] + distance * b[2]
+
+
+@inline
+def scaled(factor: float, a: Vector) -> Vector:
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+@inline
+def unit(a: Vector) -> Vector:
+    return scaled(1 / math.sqrt(dot(a, a)), a)
+
+
+@inline
+def mirrored(a: Vector, normal: Vector) -> Vector:
+    return moved(a, -2 * dot(a, normal), normal)

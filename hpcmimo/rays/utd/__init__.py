@@ -1,0 +1,1 @@
+"""The fields of diffracted paths, by the uniform theory of diffraction."""
