@@ -4,11 +4,8 @@ The model is a monopole on a square plate 3.5 wavelengths wide. The fill is the 
 on the slowest rank; memory is the largest peak of any rank. With more ranks than cores the times mean nothing.
 """
 
-import os
-import shutil
 import sys
 import time
-from pathlib import Path
 
 import harness
 import numpy as np
@@ -46,10 +43,9 @@ def on_ranks():
 
 
 def main(counts):
-    mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     first, agreed = None, True
     for ranks in counts:
-        run = harness.result_of(mpiexec, "-n", ranks, sys.executable, __file__, "--on-ranks")
+        run = harness.result_of(*harness.mpiexec(ranks), sys.executable, __file__, "--on-ranks")
         if first is None:
             first = run
             print(f"Monopole on a plate, {run['unknowns']:,} unknowns ({harness.versions('hpcmimo', 'petsc4py')})")

@@ -11,12 +11,18 @@ from hpcmimo.errors import InputError, ModelWarning, SolveError, Stopped
 if TYPE_CHECKING:
     from hpcmimo.api import open, run
     from hpcmimo.job.job import Job
+    from hpcmimo.results.planning import planning
 
-__all__ = ["InputError", "Job", "ModelWarning", "SolveError", "Stopped", "open", "run"]
+__all__ = ["InputError", "Job", "ModelWarning", "SolveError", "Stopped", "open", "planning", "run"]
 
 
 def __getattr__(name: str) -> Any:
-    homes = {"run": "hpcmimo.api", "open": "hpcmimo.api", "Job": "hpcmimo.job.job"}
+    homes = {
+        "run": "hpcmimo.api",
+        "open": "hpcmimo.api",
+        "Job": "hpcmimo.job.job",
+        "planning": "hpcmimo.results.planning",
+    }
     if name not in homes:
         raise AttributeError(f"module 'hpcmimo' has no attribute {name!r}")
     return getattr(importlib.import_module(homes[name]), name)

@@ -1,7 +1,7 @@
 """The `hpcmimo` command. Each subcommand imports what it needs only when it runs, so that --help is instant."""
 
 import gc
-import importlib.util
+import importlib
 import os
 import sys
 import time
@@ -36,7 +36,7 @@ _COMMANDS = (
     "doctor",
     "example",
 )
-for rank, name in enumerate(name for name in _COMMANDS if importlib.util.find_spec(f"hpcmimo.cli.{name}")):
+for rank, name in enumerate(_COMMANDS):
     app.command(getattr(importlib.import_module(f"hpcmimo.cli.{name}"), name), name=name.rstrip("_"), sort_key=rank)
 
 

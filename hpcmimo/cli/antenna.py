@@ -44,9 +44,9 @@ def antenna(
     import numpy as np
 
     from hpcmimo.formats.touchstone import write_touchstone
-    from hpcmimo.plots.antenna_data import port_tables
     from hpcmimo.plots.antennas import plot_antenna
     from hpcmimo.plots.figure import check_picture_path
+    from hpcmimo.results.antenna_data import port_tables
     from hpcmimo.sweep.preview import solving_library
     from hpcmimo.sweep.solves import Watch
 

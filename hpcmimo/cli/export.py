@@ -43,8 +43,7 @@ def export(
     """
     from hpcmimo.formats.spreadsheet import write_csv
     from hpcmimo.formats.text import written
-    from hpcmimo.plots.parts import with_plain_texts
-    from hpcmimo.plots.sheet import planning_columns, result_columns
+    from hpcmimo.results.sheet import planning_columns, result_columns
     from hpcmimo.sweep.manifest import open_store
 
     path = output or beside(store, ".planning.csv" if planning else ".csv")
@@ -53,7 +52,7 @@ def export(
         if re.fullmatch(r"\.s([0-9]+|n)p", path.suffix.lower()):
             if variable or planning or decimal_comma:
                 raise InputError("--variable, --planning and --decimal-comma apply to CSV only.")
-            print(f"Touchstone, at 50 ohm: {_write_link(with_plain_texts(result), place, path)}")
+            print(f"Touchstone, at 50 ohm: {_write_link(result, place, path)}")
             return
         if path.suffix.lower() not in (".csv", ".txt", ""):
             raise InputError(f"{path}: the name must end in .csv, or in .s4p or the like for Touchstone.")
@@ -79,7 +78,7 @@ def beside(store: Path, ending: str) -> Path:
 
 def place_in(result: "xr.Dataset", at: list[str] | None) -> dict[str, int]:
     """The indices that the options --at choose."""
-    from hpcmimo.plots.parts import indices_at
+    from hpcmimo.results.parts import indices_at
 
     if any("=" not in text for text in at or ()):
         raise InputError('--at: write NAME=VALUE, such as --at "frequency=2.4 GHz".')
@@ -90,7 +89,7 @@ def _write_link(result: "xr.Dataset", place: dict[str, int], path: Path) -> Path
     import numpy as np
 
     from hpcmimo.formats.touchstone import write_touchstone
-    from hpcmimo.plots.selection import described, fixed_label, long_dims
+    from hpcmimo.results.selection import described, fixed_label, long_dims
 
     if "impedance" not in result:
         raise InputError('The store has no impedances. Run the job with extra = ["impedance"] under [output].')

@@ -6,10 +6,9 @@ import xarray as xr
 
 from hpcmimo.cli.shared import print_table, warn
 from hpcmimo.errors import InputError
-from hpcmimo.plots.parts import with_plain_texts
-from hpcmimo.plots.planning import RECEIVERS, coverage_rows, has_planning, headline, planning_at
-from hpcmimo.plots.selection import fixed_label
-from hpcmimo.plots.summary import capacity_rows
+from hpcmimo.results.planning import RECEIVERS, coverage_rows, has_planning, headline, planning_at
+from hpcmimo.results.selection import fixed_label
+from hpcmimo.results.summary import capacity_rows
 
 _MOST_ROOMS = 20
 _MOST_LINKS = 2**22  # that are read for the coverage at the end of a run
@@ -17,7 +16,6 @@ _MOST_LINKS = 2**22  # that are read for the coverage at the end of a run
 
 def print_figures(result: xr.Dataset) -> None:
     """The capacity over receivers and trials, and the coverage at the first point of the sweep."""
-    result = with_plain_texts(result)
     rows, whole = capacity_rows(result)
     print_table(rows, left=[0])
     if not whole:

@@ -22,13 +22,14 @@ def plot(
     Parameters
     ----------
     variable
-        What to draw, such as path_gain_db or delay_spread.
+        What to draw, such as path_gain_db, delay_spread, or rate and best_server for planning.
     kind
         map, curve or cdf. By default whichever fits.
     at
         NAME=VALUE fixes a dimension at the nearest value, as in --at "frequency=2.4 GHz".
     """
     from hpcmimo.plots.result import plot_result
+    from hpcmimo.results.planning import VARIABLES, has_planning, planning
     from hpcmimo.sweep.manifest import open_store
 
     if any("=" not in text for text in at or ()):
@@ -36,5 +37,7 @@ def plot(
     fixed = {name.strip(): value for name, _, value in (text.partition("=") for text in at or ())}
     path = output or picture_beside(store, variable)
     with open_store(store) as result:
+        if variable in VARIABLES and has_planning(result):
+            result = planning(result).assign_attrs(result.attrs)
         plot_result(result, path, variable, kind and kind.lower(), fixed)
     print(f"Picture: {path}")

@@ -31,8 +31,8 @@ def report(
     """
     from hpcmimo.formats.text import written
     from hpcmimo.job.units import parse_quantity
-    from hpcmimo.plots.planning import RECEIVERS
     from hpcmimo.plots.report import report_html
+    from hpcmimo.results.planning import RECEIVERS
     from hpcmimo.sweep.manifest import open_store
 
     path = output or beside(store, ".html")

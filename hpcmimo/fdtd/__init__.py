@@ -4,6 +4,7 @@
 Importing this package loads neither SciPy nor Numba, and `assess` compiles nothing.
 """
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from hpcmimo.antennas.effort import Effort
 from hpcmimo.antennas.geometry import Structure
 from hpcmimo.antennas.solved import Radiator, SolvedArray
 from hpcmimo.constants import Real
-from hpcmimo.errors import InputError, SolveError
+from hpcmimo.errors import InputError, ModelWarning, SolveError
 from hpcmimo.fdtd.settings import Settings
 
 __all__ = ["Settings", "assess", "combine", "run_port", "solve"]
@@ -75,6 +76,13 @@ def combine(frequencies: Sequence[float] | Real, runs: Sequence[Mapping[str, np.
             fields = [run[f"coefficients{n}"][f, :, : first["harmonics"][n, f]] for run in loaded]
             radiators.append(Radiator(centre, float(radius), np.eye(3), np.tensordot(unmix, fields, 1)))
         impedance = (unmix @ [run["voltages"][f] for run in loaded]).T
+        if np.diag(impedance).real.min() < 0:
+            warnings.warn(
+                "a port's resistance is below the FDTD's error at some frequencies, and comes out negative. "
+                "Lower decay, narrow the band, or use the moment method",
+                ModelWarning,
+                stacklevel=2,
+            )
         arrays.append(SolvedArray(float(frequency), impedance, tuple(radiators)))
     return arrays
 

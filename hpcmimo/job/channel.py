@@ -1,25 +1,21 @@
 """The table [channel]: its models by name, and those that need no scene."""
 
-import itertools
 import math
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from hpcmimo.constants import Real
 from hpcmimo.job.fields import (
     ComplexNumber,
     Count,
     KeyFault,
     Length,
     Size,
-    Whole,
-    listed,
 )
-from hpcmimo.job.inputs import TouchstoneFile
-from hpcmimo.job.model import Channel, sparse_samples, spread_over
+from hpcmimo.job.model import Channel
 from hpcmimo.job.rays import Rays
+from hpcmimo.job.whole_link import GivenImpedance, MeasuredLink
 
 
 class FullWave(Channel):
@@ -70,55 +66,12 @@ class Kronecker(Channel):
     positioned = False
 
 
-Ports = Annotated[tuple[Whole, ...], BeforeValidator(listed), Field(min_length=1)]
-
-
-class MeasuredLink(Channel):
-    """A whole link, antennas included. Ports are numbered as in the file, from 1."""
-
-    file: TouchstoneFile
-    tx_ports: Ports
-    rx_ports: Ports
-    positioned = False
-
-    @model_validator(mode="after")
-    def _assigned_once(self) -> Self:
-        for key, ports in (("tx_ports", self.tx_ports), ("rx_ports", self.rx_ports)):
-            for port in ports:
-                if not 1 <= port <= self.file.ports:
-                    raise KeyFault(f"names port {port}, and the file has the ports 1 to {self.file.ports}", key)
-                if (self.tx_ports + self.rx_ports).count(port) > 1:
-                    raise KeyFault(f"port {port} is assigned twice. Give each port one role", key)
-        return self
-
-    @property
-    def port_counts(self) -> dict[str, int]:
-        return {"tx": len(self.tx_ports), "rx": len(self.rx_ports)}
-
-    def check_band(self, frequencies: Real) -> None:
-        for frequency in (frequencies.min(), frequencies.max()):
-            self.file.around(frequency)
-
-    def cautions(self, frequencies: Real) -> list[str]:
-        steps = (self.transfer_at(frequency, (50,), (50,))[1] for frequency in spread_over(frequencies))
-        return sparse_samples("S-parameters", max(steps))
-
-    def transfer_at(
-        self, frequency: float, generators: tuple[complex, ...], loads: tuple[complex, ...]
-    ) -> tuple[np.ndarray, float]:
-        """H, and the step across which it was interpolated. Terminations are one value, or one for each port."""
-        sources, sinks = (
-            dict(zip((port - 1 for port in ports), itertools.cycle(ends), strict=False))
-            for ports, ends in ((self.tx_ports, generators), (self.rx_ports, loads))
-        )
-        return self.file.transfer_at(frequency, sources, sinks)
-
-
 CHANNELS: dict[str, type[Channel]] = {
     "rays": Rays,
     "full-wave": FullWave,
     "ring": Ring,
     "iid": Iid,
     "kronecker": Kronecker,
+    "impedance": GivenImpedance,
     "touchstone": MeasuredLink,
 }

@@ -38,6 +38,10 @@ def check_together(job: "Job") -> None:
                     with job.channel.blame(place, "scene", "materials", name, "layers", i):
                         layer.permittivity_at(job.frequencies.min())
                         layer.permittivity_at(job.frequencies.max())
+            for facing in getattr(channel.building, "facings", ()):
+                with job.channel.blame(place, "scene", "file"):
+                    facing.material.coefficients(job.frequencies.min(), np.ones(1))
+                    facing.material.coefficients(job.frequencies.max(), np.ones(1))
     for place in combinations(job.axis_sizes):
         _check_receivers(job, place)
         for side in ("tx", "rx"):
@@ -66,11 +70,9 @@ def _check_end(job: "Job", side: str, place: Place) -> None:
     ports = channel.port_counts.get(side, antenna.port_count)
     if channel.port_counts and not (isinstance(antenna, Ideal) and antenna.count in (1, ports)):
         with station.antenna.blame(place):
-            raise KeyFault('the file of a whole link includes the antennas. Write { kind = "ideal" }, which is unused')
-    if isinstance(channel, Kronecker) and len(matrix := getattr(channel, f"{side}_correlation") or ()) not in (
-        0,
-        ports,
-    ):
+            raise KeyFault("a link that is given whole includes the antennas. Remove it")
+    matrix = getattr(channel, f"{side}_correlation") if isinstance(channel, Kronecker) else None
+    if matrix and len(matrix) != ports:
         with job.channel.blame(place, f"{side}_correlation"):
             raise KeyFault(f"has {len(matrix)} rows, but the antenna has {ports} ports")
     with station.end.blame(place):

@@ -32,6 +32,7 @@ from hpcmimo.job.files import Files, plain, read_toml
 from hpcmimo.job.model import Channel
 from hpcmimo.job.sections import Place, Section, Source, radio_frequency
 from hpcmimo.job.units import parse_quantity
+from hpcmimo.job.whole_link import WholeLink
 
 _TABLES = ("sweep", "tx", "rx", "channel", "capacity")
 _SWEEP_KEYS = ("frequency", "trials", "seed")
@@ -88,6 +89,7 @@ class Job:
             for key, value in (overrides or {}).items():
                 override(document, key, value, self._include)
             check_keys(document, ("design_frequency", *_TABLES, "output"))
+            _without_antennas(document)
             for table in _TABLES:
                 if table not in document:
                     raise KeyFault(f"is missing. Add a [{table}] table", table)
@@ -207,3 +209,12 @@ class Job:
             remedy = suggestion(name, _SWEEP_KEYS, f'Use it in a text, such as spacing = "${name}", or remove it')
             with self.source.blame(("sweep", name)):
                 raise KeyFault(f"this named axis is used nowhere. {remedy}")
+
+
+def _without_antennas(document: dict[str, Any]) -> None:
+    """A link that is given whole includes its antennas, so its ends need no table. A placeholder stands for each."""
+    model = document["channel"].get("model") if isinstance(document.get("channel"), dict) else None
+    if issubclass(CHANNELS.get(str(model).strip().lower(), Channel), WholeLink):
+        for end in (document.setdefault(side, {}) for side in ("tx", "rx")):
+            if isinstance(end, dict):
+                end.setdefault("antenna", {"kind": "ideal"})

@@ -64,8 +64,14 @@ class Source:
         if posixpath.splitext(name)[1].lower() in READERS:
             return {"file": name}
         table = dict(self.files.read(name, read_toml))
-        for key in {"file", "patterns"} & {key for key, value in table.items() if isinstance(value, str)}:
-            table[key] = posixpath.join(posixpath.dirname(name.replace("\\", "/")), table[key])
+        folder = posixpath.dirname(name.replace("\\", "/"))
+
+        def rebased(value: Any) -> Any:
+            if isinstance(value, list):
+                return list(map(rebased, value))
+            return posixpath.join(folder, value) if isinstance(value, str) else value
+
+        table |= {key: rebased(table[key]) for key in ("file", "patterns") if key in table}
         return table
 
     def label(self, place: Place) -> str:

@@ -72,7 +72,9 @@ def _scaled(number: Decimal, factor: str) -> float:
 
 
 def parse_complex(value: object, kind: str = "number") -> complex:
-    """A real quantity, or a text such as "73-42j" or "73 - j42 ohm"."""
+    """A real quantity, a text such as "73-42j" or "73 - j42 ohm", or a magnitude and an angle: "0.5 @ 90 deg"."""
+    if isinstance(value, str) and len(polar := re.split("[@∠]", value)) == 2:
+        return cmath.rect(parse_quantity(polar[0], kind), math.radians(parse_quantity(polar[1], "angle")))
     if isinstance(value, str) and re.search(r"\d\s*[ij]|[ij]\s*\d", value, re.IGNORECASE):
         text = re.sub(r"\s", "", value.lower()).replace("−", "-").replace("i", "j")
         text = re.sub(r"(ohms?|ω)$", "", text) if kind == "resistance" else text

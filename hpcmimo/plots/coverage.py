@@ -12,15 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from hpcmimo.plots.maps import draw_map
-from hpcmimo.plots.planning import Area
-from hpcmimo.plots.selection import described, quantity_label, thinned
+from hpcmimo.results.planning import Area
+from hpcmimo.results.selection import described, quantity_label, server_names, thinned
 
 _MOST_LABELS = 40
 _MOST_LINES = 10
-
-
-def server_names(result: xr.Dataset) -> list[str]:
-    return [str(name) for name in result["transmitter_name"].values] if "transmitter_name" in result.coords else []
 
 
 def draw_coverage(figure: Figure, result: xr.Dataset, data: xr.DataArray, target: float | None = None) -> None:

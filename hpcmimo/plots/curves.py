@@ -8,11 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcmimo.channel.statistics import ergodic_capacity
-from hpcmimo.plots.selection import axis_label, axis_of, fixed_label, long_dims, quantity_label, thinned, value_label
+from hpcmimo.results.selection import (
+    SAMPLES,
+    axis_label,
+    axis_of,
+    fixed_label,
+    long_dims,
+    quantity_label,
+    thinned,
+    value_label,
+)
 
 _MOST_LINES, _MOST_PANELS = 8, 4
 _MARKERS, _DASHES = "os^vD<>p", ("-", "--", "-.", ":")
-SAMPLES = ("trial", "point", "x", "y", "z")
 
 
 def _lines(

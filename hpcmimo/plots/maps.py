@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from hpcmimo.plots.floor import draw_floor, floor_panels, frame, legend_below
-from hpcmimo.plots.selection import described, fixed_label, long_dims, quantity_label, spread, thinned, value_label
+from hpcmimo.results.selection import described, fixed_label, long_dims, quantity_label, spread, thinned, value_label
 
 _MOST_PANELS = 6
 

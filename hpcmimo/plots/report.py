@@ -10,17 +10,16 @@ import numpy as np
 import xarray as xr
 
 from hpcmimo.errors import InputError
-from hpcmimo.plots.antenna_data import antenna_records, kept_arrays, port_tables
 from hpcmimo.plots.antennas import plot_antenna
-from hpcmimo.plots.coverage import draw_areas, draw_coverage, draw_servers, server_names
-from hpcmimo.plots.curves import SAMPLES, draw_cdf, draw_curve
+from hpcmimo.plots.coverage import draw_areas, draw_coverage, draw_servers
+from hpcmimo.plots.curves import draw_cdf, draw_curve
 from hpcmimo.plots.figure import picture
 from hpcmimo.plots.maps import draw_map
 from hpcmimo.plots.page import Page, toml_text
-from hpcmimo.plots.parts import with_plain_texts
-from hpcmimo.plots.planning import RECEIVERS, areas, coverage_rows, has_planning, headline, planning_at, share_text
-from hpcmimo.plots.selection import fixed_label, long_dims, quantity_label, thinned
-from hpcmimo.plots.summary import capacity_rows
+from hpcmimo.results.antenna_data import antenna_records, kept_arrays, port_tables
+from hpcmimo.results.planning import RECEIVERS, areas, coverage_rows, has_planning, headline, planning_at, share_text
+from hpcmimo.results.selection import SAMPLES, fixed_label, long_dims, quantity_label, server_names, thinned
+from hpcmimo.results.summary import capacity_rows
 from hpcmimo.sweep.variables import FLAGS
 
 _MAPPED = ("capacity", "path_gain_db", "delay_spread")
@@ -28,7 +27,6 @@ _MAPPED = ("capacity", "path_gain_db", "delay_spread")
 
 def report_html(store: Path, result: xr.Dataset, place: Mapping[str, int], target: float | None = None) -> str:
     """The page. `place` fixes dimensions at an index, and `target` in Mbit/s replaces the job's."""
-    result = with_plain_texts(result)
     page, part = Page(store.resolve().name.removesuffix(".zarr")), result.isel(place)
     _cautions(page, part)
     plan, stated = planning_at(result, place) if has_planning(result) else (xr.Dataset(), None)

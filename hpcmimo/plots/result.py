@@ -11,7 +11,7 @@ from hpcmimo.errors import InputError
 from hpcmimo.plots.curves import draw_cdf, draw_curve, draw_value
 from hpcmimo.plots.figure import picture
 from hpcmimo.plots.maps import draw_map
-from hpcmimo.plots.selection import described, long_dims, select, thinned
+from hpcmimo.results.selection import described, long_dims, select, thinned
 
 _KINDS = {"map": draw_map, "curve": draw_curve, "cdf": draw_cdf}
 

@@ -90,6 +90,7 @@ class TileCosts:
     paths: float  # to one receiver
     search_seconds: float  # for one receiver
     search_memory: float
+    search_start: float  # seconds before a search serves its first receiver
     point_seconds: float  # for one H and its capacities
     point_bytes: float
 
@@ -98,7 +99,7 @@ class TileCosts:
             math.prod(shape.get(name, 1) for name in axes)
             for axes in (self.geometry_axes, self.link_axes, self.receiver_axes)
         )
-        finding = searches * (self.beams * 1e-7 + receivers * self.search_seconds)
+        finding = searches * (self.beams * 1e-7 + receivers * self.search_seconds) + (searches - 1) * self.search_start
         return finding + links * 2e-3 + math.prod(shape.values()) * self.point_seconds
 
     def memory(self, shape: Mapping[str, int]) -> float:
@@ -107,7 +108,7 @@ class TileCosts:
 
 def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> TileCosts:
     """Weigh the corners of the sweep, and take the dearest."""
-    beams = paths = search_seconds = search_memory = seconds = memory = 0.0
+    beams = paths = search_seconds = search_memory = search_start = seconds = memory = 0.0
     budgets = math.prod(
         size for name, size in sizes.items() if name in (*job.capacity.axes, "snr_db") and name not in tiled
     )
@@ -124,7 +125,11 @@ def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> 
                 with job.channel.blame(place):
                     searched[key] = search_size(case)
             search = searched[key]
-            beams, paths = max(beams, search.beams), max(paths, search.paths)
+            beams, paths, search_start = (
+                max(beams, search.beams),
+                max(paths, search.paths),
+                max(search_start, search.start_seconds),
+            )
             search_seconds, search_memory = max(search_seconds, search.seconds), max(search_memory, search.memory)
             point += 2e-6 + search.paths * (1e-7 + 2e-8 * pairs)
         elif isinstance(channel, Ring):
@@ -135,6 +140,5 @@ def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> 
         seconds, memory = max(seconds, point), max(memory, size)
     links = frozenset(name for name in tiled if name in job.axis_sizes or name == "frequency")
     receivers = frozenset(job.receiver.end.at({}).sizes)
-    return TileCosts(
-        frozenset(search_axes(job)), links, receivers, beams, paths, search_seconds, search_memory, seconds, memory
-    )
+    search_costs = beams, paths, search_seconds, search_memory, search_start
+    return TileCosts(frozenset(search_axes(job)), links, receivers, *search_costs, seconds, memory)

@@ -9,9 +9,10 @@ from hpcmimo.channel.radiation import pattern_correlation
 from hpcmimo.channel.ring import ring_offsets, scattered_impedance
 from hpcmimo.channel.validity import far_field_distance
 from hpcmimo.constants import Complex, Real
-from hpcmimo.job.channel import Kronecker, MeasuredLink, Ring
+from hpcmimo.job.channel import Kronecker, Ring
 from hpcmimo.job.job import Case, Job
 from hpcmimo.job.sections import Place, places
+from hpcmimo.job.whole_link import WholeLink
 from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.tiling import Tile
 from hpcmimo.sweep.variables import NEAR_FIELD, OVERLAP
@@ -65,11 +66,8 @@ def _near_ring(array: SolvedArray, origins: Real, radius: float) -> np.ndarray:
 
 def iid_link(job: Job, library: Library, place: Place, tile: Tile) -> Values:
     case = job.case(place)
-    return {
-        "channel": iid_channels(case.rx_antenna.port_count, case.tx_antenna.port_count, tile["trial"], job.seed)[
-            :, None
-        ]
-    }
+    channels = iid_channels(case.rx_antenna.port_count, case.tx_antenna.port_count, tile["trial"], job.seed)
+    return {"channel": channels[:, None]}
 
 
 def kronecker_link(job: Job, library: Library, place: Place, tile: Tile) -> Values:
@@ -81,8 +79,8 @@ def kronecker_link(job: Job, library: Library, place: Place, tile: Tile) -> Valu
     return {"channel": kronecker_channels(rx, tx, tile["trial"], job.seed)[:, None]}
 
 
-def measured_link(job: Job, library: Library, place: Place, tile: Tile) -> Values:
+def whole_link(job: Job, library: Library, place: Place, tile: Tile) -> Values:
     case = job.case(place)
-    assert isinstance(case.channel, MeasuredLink)
-    channel, _ = case.channel.transfer_at(job.frequencies[place["frequency"]], case.tx.impedance, case.rx.impedance)
+    assert isinstance(case.channel, WholeLink)
+    channel = case.channel.transfer_at(job.frequencies[place["frequency"]], case.tx.impedance, case.rx.impedance)
     return {"channel": channel[None, None]}

@@ -7,11 +7,12 @@ import numpy as np
 
 from hpcmimo.channel import capacity
 from hpcmimo.errors import SolveError
-from hpcmimo.job.channel import FullWave, Iid, Kronecker, MeasuredLink, Ring
+from hpcmimo.job.channel import FullWave, Iid, Kronecker, Ring
 from hpcmimo.job.job import Job
 from hpcmimo.job.rays import Rays
 from hpcmimo.job.sections import Place, places
-from hpcmimo.sweep.links import Values, full_wave_link, iid_link, kronecker_link, measured_link, ring_link
+from hpcmimo.job.whole_link import GivenImpedance, MeasuredLink
+from hpcmimo.sweep.links import Values, full_wave_link, iid_link, kronecker_link, ring_link, whole_link
 from hpcmimo.sweep.plan import Plan
 from hpcmimo.sweep.ray_links import ray_links
 from hpcmimo.sweep.solves import Library
@@ -23,7 +24,8 @@ _MODELS = {
     Ring: ring_link,
     Iid: iid_link,
     Kronecker: kronecker_link,
-    MeasuredLink: measured_link,
+    MeasuredLink: whole_link,
+    GivenImpedance: whole_link,
 }
 
 

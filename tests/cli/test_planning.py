@@ -19,7 +19,7 @@ from hpcmimo.cli import main
 from hpcmimo.plots import planning as planning_module
 from hpcmimo.plots import sheet
 from hpcmimo.plots.page import toml_text
-from hpcmimo.plots.planning import areas, planning, planning_at
+from hpcmimo.results.planning import areas, planning, planning_at
 
 NAMES = ["=1+1", "<img src=x onerror=alert(1)>é"]
 ROOM = "</th><script>document.title='run'</script>"

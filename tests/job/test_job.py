@@ -6,6 +6,7 @@ import pytest
 from floors import DIPOLE_PAIR, JOBS, nine_rooms, run, tables
 
 import hpcmimo
+from hpcmimo.cli import main
 from hpcmimo.job.document import parse_setting
 from hpcmimo.job.identity import identity
 
@@ -121,3 +122,11 @@ def test_an_axis_of_tables_moves_several_parameters_together():
     np.testing.assert_array_equal(
         swept.channel.sel(case="far"), run(tables((0, 0, 0), [(0, 9, 0)]), overrides={"rx.yaw": 45}).channel
     )
+
+
+def test_an_axis_of_words_can_be_selected_summed_up_and_drawn(tmp_path):
+    job = tables((0, 0, 0), [(0, 3, 0), (0, 5, 0)], DIPOLE_PAIR, model="$model")
+    result = run(job, tmp_path / "s", {"sweep.model": ["rays", "full-wave"]})
+    assert abs(result.capacity.sel(model="rays") - result.capacity.sel(model="full-wave")).max() < 0.01
+    assert main(["plot", str(tmp_path / "s"), "-o", str(tmp_path / "a.svg")]) == 0
+    assert "full-wave" in (tmp_path / "a.svg").read_text()

@@ -14,14 +14,14 @@ import xarray as xr
 from hpcmimo.channel.planning import band_centres, band_starts, band_weights, interfered_capacity
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.plots.parts import aligned, blocks
-from hpcmimo.plots.selection import described
+from hpcmimo.results.parts import aligned, blocks
+from hpcmimo.results.selection import described
 
 RECEIVERS = ("z", "y", "x", "point")
 PERCENTILES = (5, 10, 50, 90)
 _POOLED: list[Hashable] = ["frequency", "trial", "transmitter"]
 _BLOCK = 2**21  # values that are read at a time
-_VARIABLES = {
+VARIABLES = {
     "best_server": ("1", "best server"),
     "best_capacity": ("bit/s/Hz", "capacity without interference"),
     "interfered_capacity": ("bit/s/Hz", "capacity with interference"),
@@ -77,7 +77,7 @@ def planning(result: xr.Dataset) -> xr.Dataset:
     coordinates["frequency"] = xr.Variable("frequency", band_centres(frequencies, starts), {"units": "Hz"})
     variables = {
         name: ([*sizes, "frequency"], found[name], {"units": units, "long_name": title})
-        for name, (units, title) in _VARIABLES.items()
+        for name, (units, title) in VARIABLES.items()
         if name in found
     }
     order = [name for name in sizes if name not in ("snr_db", *RECEIVERS)]

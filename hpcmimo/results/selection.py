@@ -13,6 +13,7 @@ from hpcmimo.job.fields import suggestion
 from hpcmimo.job.units import UNITS, parse_quantity, split_quantity
 
 _MOST_VALUES = 2**22
+SAMPLES = ("trial", "point", "x", "y", "z")  # the dimensions over which statistics are taken
 _TITLES = {"snr_db": "SNR", "point": "receiver"}
 
 
@@ -62,13 +63,20 @@ def long_dims(data: xr.DataArray) -> list[str]:
     return [str(name) for name in data.dims if data.sizes[name] > 1]
 
 
+def server_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result["transmitter_name"].values] if "transmitter_name" in result.coords else []
+
+
 def axis_of(data: xr.DataArray, name: str) -> tuple[np.ndarray, str]:
     """A coordinate's values, and their unit, as they are shown."""
     coordinate = data.coords.get(f"{name}_name", data[name])
     values, unit = coordinate.values, coordinate.attrs.get("units", "1")
     if name == "frequency":
         return (values / 1e9, "GHz") if values.max() >= 1e9 else (values / 1e6, "MHz")
-    return (values.astype(str) if values.dtype.kind not in "if" else values), {"1": "", "lambda": "λ"}.get(unit, unit)
+    return (values.astype(object).astype(str) if values.dtype.kind not in "if" else values), {
+        "1": "",
+        "lambda": "λ",
+    }.get(unit, unit)
 
 
 def axis_label(data: xr.DataArray, name: str) -> str:

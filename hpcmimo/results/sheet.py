@@ -8,9 +8,9 @@ import xarray as xr
 
 from hpcmimo.errors import InputError
 from hpcmimo.job.fields import suggestion
-from hpcmimo.plots.coverage import server_names
-from hpcmimo.plots.parts import aligned, blocks
-from hpcmimo.plots.planning import planning, with_budget
+from hpcmimo.results.parts import aligned, blocks
+from hpcmimo.results.planning import planning, with_budget
+from hpcmimo.results.selection import server_names
 
 Columns = dict[str, np.ndarray]
 _ACROSS = ("mode", "rx_port", "tx_port", "port_i", "port_j")  # dimensions that become columns

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hpcmimo.channel.statistics import ergodic_capacity, outage_capacity
-from hpcmimo.plots.curves import SAMPLES
-from hpcmimo.plots.selection import long_dims, thinned, value_label
+from hpcmimo.results.selection import SAMPLES, long_dims, thinned, value_label
 
 _MOST_ROWS = 12
 

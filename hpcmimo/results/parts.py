@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from hpcmimo.plots.selection import select
+from hpcmimo.results.selection import select
 
 
 def blocks(sizes: Mapping[Hashable, int], most: int) -> Iterator[dict[Hashable, slice]]:
@@ -24,12 +24,6 @@ def indices_at(result: xr.Dataset, at: Mapping[str, str]) -> dict[str, int]:
     select(result, "capacity", at)
     counted = {name: result.assign(_index=(name, np.arange(result.sizes[name]))) for name in at}
     return {name: int(select(counted[name], "_index", {name: text})) for name, text in at.items()}
-
-
-def with_plain_texts(result: xr.Dataset) -> xr.Dataset:
-    """Text coordinates as Python strings, which unlike NumPy's variable-width ones can be cast for labels."""
-    texts = {name: c.variable for name, c in result.coords.items() if c.dtype.kind == "T"}
-    return result.assign_coords({name: (c.dims, c.values.astype(object), c.attrs) for name, c in texts.items()})
 
 
 def aligned(data: xr.DataArray, dims: list[Hashable]) -> np.ndarray:
