@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hpcmimo.errors import InputError
+from hpcmimo.plots.coverage import draw_servers
 from hpcmimo.plots.curves import draw_cdf, draw_curve, draw_value
 from hpcmimo.plots.figure import picture
 from hpcmimo.plots.maps import draw_map
@@ -40,8 +41,9 @@ def plot_result(
         raise InputError(
             f"--kind {kind} does not fit this result. {f'Use one of: {fitting}' if fitting else 'Leave it out'}."
         )
+    draw = draw_servers if (variable, kind) == ("best_server", "map") else _KINDS[kind] if kind else draw_value
     with picture(path) as figure:
-        (_KINDS[kind] if kind else draw_value)(figure, result, data)
+        draw(figure, result, data)
 
 
 def _named(result: xr.Dataset) -> list[str]:
