@@ -10,6 +10,7 @@ from typing import Any
 
 import dask.config
 from distributed import Client, Scheduler, Security, SpecCluster
+from distributed.utils import silence_logging_cmgr
 from tornado.web import Application
 
 from hpcmimo.errors import InputError
@@ -72,6 +73,8 @@ def start(
     settings = _SETTINGS | {"distributed.worker.profile.enabled": options.report is not None}
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(settings))
+        # The cluster's own silence ends before its last connections have closed.
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         processes = stack.enter_context(contextlib.closing(LocalWorkers(local)))
         security = Security.temporary()
         scheduler = {"host": host, "port": 0, "protocol": "tls", "security": security}
