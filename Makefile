@@ -16,6 +16,9 @@ test: .venv/.dev
 	$(BIN)/lint-imports
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest -n 2 --dist loadgroup
 
+studies: .venv/.base
+	$(BIN)/python docs/studies.py
+
 bench: .venv/.dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python benchmarks/all.py
 

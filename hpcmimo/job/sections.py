@@ -100,7 +100,7 @@ class Blamed(InputError):
 
 
 class Section(Generic[Typed]):
-    """The table at `key`. If the value at `include` below it is a text, it names a TOML file that stands for it."""
+    """The table at `key`. The value at `include` below it may name a file, or be a table that includes one."""
 
     def __init__(
         self, source: Source, key: Key, table: Any, build: Callable[[Any, Context], Typed], include: Key | None = None
@@ -116,12 +116,12 @@ class Section(Generic[Typed]):
             self._names[part] = source.axes_in(value)
         if (file := self._file_name()) is not None:
             part = str(include[0]) if include else "*"
-            for place in places({name: range(len(source.parameters[name])) for name in self._names[part]}):
+            for place in places({name: range(len(source.parameters[name])) for name in source.axes_in(file)}):
                 name = str(substitute(file, self._source.values(place)))
                 with source.blame((*key, *(include or ()))):
                     content = source.included(name)
                 with source.blame((), file=name):
-                    self._names[part] = self._names[part] | source.axes_in(content)
+                    self._names[part] = self._names.get(part, set()) | source.axes_in(content)
         self.axes = self.axes_of(*self._names)
 
     def axes_of(self, *keys: str) -> tuple[str, ...]:
@@ -154,6 +154,7 @@ class Section(Generic[Typed]):
         except ValueError as error:
             below, file, include = (*key, *getattr(error, "key", ())), self._file_name(), self._include or ()
             inside = file is not None and below[: len(include)] == include
+            inside = inside and not set(below[len(include) :][:1]) & self._own_keys().keys()
             name = str(substitute(file, self._source.values(place))) if inside else None
             with self._source.blame(below[len(include) :] if inside else (*self.key, *below), place, name):
                 raise ValueError(str(error)) from None
@@ -163,14 +164,23 @@ class Section(Generic[Typed]):
         file = self._file_name()
         return self.table if file is None or "$" in file else self._with_file(self.table, file)
 
-    def _file_name(self) -> str | None:
+    def _includer(self) -> Any:
         value = self.table
         for part in self._include or ():
             value = value.get(part) if isinstance(value, dict) else None
-        return value if self._include is not None and isinstance(value, str) else None
+        return None if self._include is None else value
+
+    def _file_name(self) -> str | None:
+        name = value.get("include") if isinstance(value := self._includer(), dict) else value
+        return name if isinstance(name, str) else None
+
+    def _own_keys(self) -> dict[str, Any]:
+        """What stands beside `include`, and replaces the file's keys."""
+        value = self._includer()
+        return {key: item for key, item in value.items() if key != "include"} if isinstance(value, dict) else {}
 
     def _with_file(self, table: Any, name: str) -> Any:
-        content = self._source.included(name)
+        content = self._source.included(name) | self._own_keys()
         return {**table, self._include[0]: content} if self._include else content
 
     def _validate(self, place: Place) -> Typed:

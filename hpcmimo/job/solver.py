@@ -34,7 +34,8 @@ class SolverKeys(Table):
     def _keys_fit_solver(self) -> Self:
         if self.solver == "fdtd" and self.cell is None:
             raise KeyFault('is missing. The FDTD needs the side of its cells, such as "1 mm"', "cell")
-        for other in _SETTINGS.keys() - {self.solver}:
+        # Where the solver is named, it may be swept, so the keys of both may stand.
+        for other in () if "solver" in self.model_fields_set else _SETTINGS.keys() - {self.solver}:
             for key in self._given(other):
                 raise KeyFault(f'applies to solver = "{other}" only. Choose that solver, or remove the key', key)
         _ = self.settings

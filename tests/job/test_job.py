@@ -130,3 +130,15 @@ def test_an_axis_of_words_can_be_selected_summed_up_and_drawn(tmp_path):
     assert abs(result.capacity.sel(model="rays") - result.capacity.sel(model="full-wave")).max() < 0.01
     assert main(["plot", str(tmp_path / "s"), "-o", str(tmp_path / "a.svg")]) == 0
     assert "full-wave" in (tmp_path / "a.svg").read_text()
+
+
+def test_an_included_file_takes_further_keys_and_a_fault_is_named_where_it_stands(tmp_path):
+    (tmp_path / "pair.toml").write_text('kind = "dipoles"\nlength = "$l mm"\nradius = "1 mm"')
+    antenna = {"include": "pair.toml", "radius": "0.1 mm", "solver": "$s", "cell": "2 mm"}
+    job = tables(antenna=antenna) | {"sweep": {"frequency": 2e9, "l": [60, 70], "s": ["mom", "fdtd"]}}
+    typed = hpcmimo.Job(job, folder=tmp_path).case({"l": 1, "s": 1}).rx_antenna
+    assert (typed.length, typed.radius, typed.settings.cell) == (0.07, 1e-4, 0.002)
+    with pytest.raises(hpcmimo.InputError, match=r"^job: tx\.antenna\.radius"):
+        hpcmimo.Job(job, {"tx.antenna.radius": -1}, folder=tmp_path)
+    with pytest.raises(hpcmimo.InputError, match=r"pair\.toml: length"):
+        hpcmimo.Job(job, {"sweep.l": [-1]}, folder=tmp_path)
