@@ -278,14 +278,8 @@ def test_the_summary_counts_diffracted_paths():
 def test_the_paths_command_names_the_mechanisms(tmp_path, capsys):
     from hpcmimo.cli.paths import paths
 
-    job = tmp_path / "job.toml"
-    job.write_text((JOBS / "metal-boxes.toml").read_text().replace('paths = ["direct", ', 'paths = ["d+dd+los+r", '))
-    paths(
-        job,
-        at="0,15,0",
-        top=0,
-        output=tmp_path / "paths.png",
-    )
+    settings = ["paths=d+dd+los+r", "boxes=4"]
+    paths(JOBS / "metal-boxes.toml", at="0,15,0", top=0, output=tmp_path / "paths.png", settings=settings)
     printed = capsys.readouterr().out
     assert all(word in printed for word in ("direct", "reflected", "doubly_diffracted", "diffraction diffraction"))
     assert (tmp_path / "paths.png").stat().st_size > 10_000
