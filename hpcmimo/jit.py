@@ -5,6 +5,7 @@ compile at once. So the cache lives in a user's folder named after the sources o
 compilation holds a lock.
 """
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -58,22 +59,40 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        dispatcher.compile = _one_at_a_time(dispatcher.compile, folder, f"{function.__module__}.{function.__name__}")
+        _guard_cache(dispatcher, folder / f"{function.__module__}.{function.__name__}.lock")
     return cast(Function, dispatcher)
 
 
-def _one_at_a_time(compile_: Callable[[Any], Any], folder: Path, name: str) -> Callable[[Any], Any]:
-    def compile_once(signature: Any) -> Any:
-        stamp = folder / f"{name}-{hashlib.sha256(str(signature).encode()).hexdigest()[:12]}"
-        with global_compiler_lock:
-            if stamp.with_name(stamp.name + ".done").exists():
-                return compile_(signature)
-            with locked(stamp.with_name(stamp.name + ".lock")):
-                compiled = compile_(signature)
-                stamp.with_name(stamp.name + ".done").touch()
-            return compiled
+def _guard_cache(dispatcher: Any, lock: Path) -> None:
+    """Have one process compile what the cache lacks, and let no fault of the cache fail a kernel.
 
-    return compile_once
+    One lock serves all signatures, since they share an index.
+    """
+    cache, compile_, held = dispatcher._cache, dispatcher.compile, contextlib.ExitStack()
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_or_lock(signature: Any, context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if (found := load(signature, context)) is not None:
+                return found
+        with contextlib.suppress(OSError):
+            held.enter_context(locked(lock))
+        try:
+            return load(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_if_possible(signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):
+            save(signature, compiled)
+
+    def compile_once(signature: Any) -> Any:
+        with global_compiler_lock, held:
+            return compile_(signature)
+
+    cache.load_overload, cache.save_overload, dispatcher.compile = load_or_lock, save_if_possible, compile_once
 
 
 @functools.cache

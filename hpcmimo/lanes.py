@@ -21,10 +21,14 @@ _WORD = ir.IntType(32)
 
 
 class LanesType(types.Type):
-    def __init__(self, element: Any, width: int) -> None:
+    """Nothing is reordered, so a value does not depend on its lane. Products join sums only if `fused`."""
+
+    def __init__(self, element: Any, width: int, fused: bool = True) -> None:
         self.element, self.width = element, width
+        # Any flag of our own keeps out the kernel's fast-math ones.
+        self.flags = ("contract",) if fused else ("nsz",)
         self.vector = ir.VectorType(ir.DoubleType() if element == types.float64 else ir.FloatType(), width)
-        super().__init__(name=f"Lanes({element}, {width})")
+        super().__init__(name=f"Lanes({element}, {width}, {fused})")
 
     def call(self, builder: Any, name: str, *arguments: Any) -> Any:
         """Emit one of LLVM's own functions on vectors of this type."""
@@ -108,7 +112,7 @@ store: Any = _store  # (array, row, lanes)
 lane: Any = _lane  # (lanes, number): one of them
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
+def spread(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
     if given == kind:
         return value
     first = builder.insert_element(
@@ -124,7 +128,7 @@ def _binary(symbols: list[Any], operation: Callable[[Any, LanesType, Any, Any], 
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             pairs = zip(arguments, signature.args, strict=True)
-            return operation(builder, kind, *(_spread(context, builder, *pair, kind) for pair in pairs))
+            return operation(builder, kind, *(spread(context, builder, *pair, kind) for pair in pairs))
 
         return kind(a, b), emit
 
@@ -151,15 +155,13 @@ def _unary(symbols: list[Any], operation: Callable[[Any, LanesType, Any], Any]) 
         overload(symbol, strict=False, jit_options={"forceinline": True})(on_lanes)
 
 
-# Products may fuse with sums, but nothing is reordered, so a value does not depend on which lane it is in.
-_FUSED = ("contract",)
-_binary([operator.add, operator.iadd], lambda builder, _, a, b: builder.fadd(a, b, flags=_FUSED))
-_binary([operator.sub, operator.isub], lambda builder, _, a, b: builder.fsub(a, b, flags=_FUSED))
-_binary([operator.mul, operator.imul], lambda builder, _, a, b: builder.fmul(a, b, flags=_FUSED))
-_binary([operator.truediv], lambda builder, _, a, b: builder.fdiv(a, b, flags=_FUSED))
+_binary([operator.add, operator.iadd], lambda builder, kind, a, b: builder.fadd(a, b, flags=kind.flags))
+_binary([operator.sub, operator.isub], lambda builder, kind, a, b: builder.fsub(a, b, flags=kind.flags))
+_binary([operator.mul, operator.imul], lambda builder, kind, a, b: builder.fmul(a, b, flags=kind.flags))
+_binary([operator.truediv], lambda builder, kind, a, b: builder.fdiv(a, b, flags=kind.flags))
 _binary([np.maximum], lambda builder, _, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
 _binary([np.minimum], lambda builder, _, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
 _binary([operator.ge], lambda builder, kind, a, b: builder.uitofp(builder.fcmp_ordered(">=", a, b), kind.vector))
-_unary([operator.neg], lambda builder, _, a: builder.fneg(a, flags=_FUSED))
+_unary([operator.neg], lambda builder, kind, a: builder.fneg(a, flags=kind.flags))
 _unary([np.sqrt, math.sqrt], lambda builder, kind, a: kind.call(builder, "sqrt", a))
 _unary([np.rint], lambda builder, kind, a: kind.call(builder, "rint", a))

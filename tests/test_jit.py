@@ -23,7 +23,9 @@ def factor():
 """
 # It waits for its input, so that all processes reach the kernel together.
 PROGRAM = """
-import ast
+import ast, os, resource
+if "FULL" in os.environ:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 from toy.kernels import scaled
 print(flush=True)
 print(scaled(ast.literal_eval(input())), sum(scaled.stats.cache_misses.values()))
@@ -80,3 +82,25 @@ def test_without_any_writable_folder_kernels_still_run(package):
     (package / "temporary" / f"hpcmimo-{os.getuid()}").touch()
     assert call(package, 5) == ([10], 1)
     assert not list(package.rglob("*.nbc"))
+
+
+def test_signatures_that_compile_together_are_all_kept(package):
+    assert call(package, 1, 1.5, 2j) == ([2, 3, 4j], 3)
+    assert call(package, 1, 1.5, 2j) == ([2, 3, 4j], 0)
+
+
+def test_after_a_reinstall_one_process_compiles(package):
+    call(package, 1)
+    os.utime(package / "toy" / "kernels.py", (0, 0))
+    assert call(package, 1, 2, 3)[1] <= 1
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_made_anew(package, pattern):
+    call(package, 1)
+    next(package.rglob(pattern)).write_bytes(b"")
+    assert call(package, 1, 2) == ([2, 4], 1)
+
+
+def test_a_full_cache_folder_fails_no_kernel(package):
+    assert call(package, 1, FULL="1") == ([2], 1)

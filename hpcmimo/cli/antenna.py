@@ -21,6 +21,7 @@ def antenna(
     /,
     *,
     side: str | None = None,
+    transmitter: int = 0,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     picture: str = "png",
     patterns: bool = True,
@@ -34,6 +35,8 @@ def antenna(
     ----------
     side
         tx or rx. By default both.
+    transmitter
+        Which of several transmitters, from 0.
     output
         The start of the written files' names. By default the job's name.
     picture
@@ -54,14 +57,19 @@ def antenna(
         raise InputError(f"--side {side}: use tx or rx.")
     loaded, start = load_job(job, settings), output or Path(job.stem)
     check_picture_path(Path(f"{start}.{picture}"))
+    if loaded.case().channel.port_counts:
+        raise InputError(f"{job}: channel.model: a link that is given whole has no antennas to solve.")
+    if not 0 <= transmitter < len(loaded.transmitters):
+        raise InputError(f"--transmitter {transmitter}: give 0 to {len(loaded.transmitters) - 1}.")
+    place = {"transmitter": transmitter}
     _refuse_inputs(loaded.source.files, start)
     library, warnings = solving_library(loaded, Watch(progress=lambda text: print(text, file=sys.stderr)))
     for text in warnings:
         warn(text)
     for name in [side] if side else ["tx", "rx"]:
-        station, stem = loaded.station(name, {}), Path(f"{start}.{name}")
+        station, stem = loaded.station(name, place), Path(f"{start}.{name}")
         with station.antenna.blame({}):
-            arrays = [library.array(name, {"frequency": i}) for i in range(len(loaded.frequencies))]
+            arrays = [library.array(name, place | {"frequency": i}) for i in range(len(loaded.frequencies))]
         terminations, shown = station.end.at({}).impedance, arrays[len(arrays) // 2]
         print(f"{name}: {shown.ports} ports, at {shown.frequency / 1e9:g} GHz")
         for table in port_tables(shown, terminations):

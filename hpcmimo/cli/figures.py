@@ -6,8 +6,8 @@ import xarray as xr
 
 from hpcmimo.cli.shared import print_table, warn
 from hpcmimo.errors import InputError
-from hpcmimo.results.planning import RECEIVERS, coverage_rows, has_planning, headline, planning_at
-from hpcmimo.results.selection import fixed_label
+from hpcmimo.results.planning import coverage_rows, has_planning, headline, planning_at
+from hpcmimo.results.selection import fixed_label, receiver_dims
 from hpcmimo.results.summary import capacity_rows
 
 _MOST_ROOMS = 20
@@ -21,7 +21,7 @@ def print_figures(result: xr.Dataset) -> None:
     if not whole:
         print("These figures cover part of the sweep. The store has all of it.")
     links = math.prod(
-        result["capacity"].sizes.get(name, 1) for name in (*RECEIVERS, "frequency", "trial", "transmitter")
+        result["capacity"].sizes.get(name, 1) for name in (*receiver_dims(result), "frequency", "trial", "transmitter")
     )
     if has_planning(result) and links <= _MOST_LINKS:
         try:
@@ -32,7 +32,9 @@ def print_figures(result: xr.Dataset) -> None:
 
 def _print_coverage(result: xr.Dataset) -> None:
     plan, target = planning_at(result, {})
-    print(f"\nCoverage at {fixed_label(plan['best_capacity'], RECEIVERS)}, from each receiver's best server:")
+    print(
+        f"\nCoverage at {fixed_label(plan['best_capacity'], receiver_dims(result))}, from each receiver's best server:"
+    )
     for name in headline(plan):
         rows = coverage_rows(result, plan[name], target)
         print_table(rows[: 2 + _MOST_ROOMS], left=[0])

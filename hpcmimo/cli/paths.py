@@ -59,7 +59,7 @@ def paths(
     rows = [["gain dB", "delay ns", "length m", "leaves az", "el", "arrives az", "el", "mechanism", "interactions"]]
     for route in routes[: top or None]:
         level = f"{10 * math.log10(route.gain):.2f}" if route.gain else "-inf"
-        angles = (f"{angle:.1f}" for direction in (route.departure, route.arrival) for angle in bearing(*direction))
+        angles = (f"{angle:z.1f}" for direction in (route.departure, route.arrival) for angle in bearing(*direction))
         lengths = f"{route.length / SPEED_OF_LIGHT * 1e9:.3f}", f"{route.length:.3f}"
         rows.append([level, *lengths, *angles, route.mechanism, " ".join(route.kinds)])
     case = single.case(place)

@@ -32,7 +32,7 @@ def report(
     from hpcmimo.formats.text import written
     from hpcmimo.job.units import parse_quantity
     from hpcmimo.plots.report import report_html
-    from hpcmimo.results.planning import RECEIVERS
+    from hpcmimo.results.selection import receiver_dims
     from hpcmimo.sweep.manifest import open_store
 
     path = output or beside(store, ".html")
@@ -46,7 +46,7 @@ def report(
         raise InputError(f'--target {target}: give a positive rate with its unit, such as "100 Mbit/s".')
     with open_store(store) as result:
         place = place_in(result, at)
-        for name in place.keys() & {*RECEIVERS, "trial", "transmitter"}:
+        for name in place.keys() & {*receiver_dims(result), "trial", "transmitter"}:
             raise InputError(
                 f"--at {name}: a report covers all receivers, trials and transmitters. Use plot or export."
             )

@@ -1,36 +1,21 @@
-"""Sixteen single-precision numbers as one value in a Numba kernel.
+"""The time loop's lanes: sixteen single-precision numbers, read through bare pointers at any offset."""
 
-Rows of a grid are short, and the loops that LLVM vectorises itself spend much of each on overlap checks and
-remainders. LLVM splits these vectors into whatever registers the host has.
-"""
-
-import operator
 import platform
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic
+
+from hpcmimo.lanes import LanesType, spread
 
 WIDTH = 16
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+# Not fused: a cell must round alike on every path through the kernels, and so on every rank.
+_LANES = LanesType(types.float32, WIDTH, fused=False)
+_VECTOR = _LANES.vector
 _WORD = ir.IntType(32)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
-
-
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
-
-
-_LANES = _LanesType()
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
 
 
 @intrinsic
@@ -75,8 +60,7 @@ def _prefetch(_: Any, start: Any, offset: Any) -> Any:
 @intrinsic
 def _splat(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _WORD(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_WORD, WIDTH)([0] * WIDTH))
+        return spread(context, builder, arguments[0], types.float32, _LANES)
 
     return _LANES(types.float32), emit
 
@@ -84,10 +68,7 @@ def _splat(_: Any, value: Any) -> Any:
 @intrinsic
 def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f32"), arguments
-        )
+        return _LANES.call(builder, "fmuladd", *arguments)
 
     return _LANES(_LANES, _LANES, _LANES), emit
 
@@ -101,27 +82,6 @@ def _shifter(by: int) -> Any:
         return _LANES(_LANES, _LANES), emit
 
     return shift
-
-
-def _define(symbol: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            # A flag of our own keeps out the kernel's fast-math ones: a cell must round alike on every path and rank.
-            return getattr(builder, instruction)(*arguments, flags=("nsz",))
-
-        return _LANES(_LANES, _LANES), emit
-
-    @overload(symbol)
-    def on_lanes(a: Any, b: Any) -> Any:
-        def implementation(a: Any, b: Any) -> Any:
-            return apply(a, b)  # type: ignore[call-arg]
-
-        return implementation if a == b == _LANES else None
-
-
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
 
 
 @intrinsic

@@ -1,6 +1,7 @@
 """Axes: a value, a list, or a range whose `stop` is included."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -87,8 +88,8 @@ def parse_parameter(value: Any) -> Parameter:
         _distinct(len(set(words)), len(words))
         return Parameter(np.array(words, object))
     unit = next(filter(None, units), "")
-    if unit and all(other == unit for other in units):
-        return Parameter(parse_axis(value, lambda v: float((split_quantity(v) or (0,))[0])), unit)
+    if unit and all(other == unit or item == 0 for other, item in zip(units, given, strict=True)):
+        return Parameter(parse_axis(value, lambda v: float((split_quantity(str(v)) or (0,))[0])), unit)
     kind = _kind_of(unit) or "number"
     if unit and any(other and (other.lower() in WAVELENGTH or other.lower() == "dbm") for other in units):
         raise ValueError(f'give every value in "{unit}", or none')
@@ -119,4 +120,6 @@ def _unit_of(item: Any) -> str | None:
     if isinstance(item, int | float) and not isinstance(item, bool):
         return ""
     parts = split_quantity(item) if isinstance(item, str) else None
-    return parts[1] if parts and (not parts[1] or _kind_of(parts[1])) else None
+    if not parts or re.fullmatch(r"0\d+|\d+[A-Z]", item):  # labels such as "01", and "2F" for a floor
+        return None
+    return parts[1] if not parts[1] or _kind_of(parts[1]) else None

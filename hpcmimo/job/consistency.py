@@ -6,10 +6,13 @@ import numpy as np
 
 from hpcmimo.job.antenna import Ideal, Modelled
 from hpcmimo.job.channel import FullWave, Kronecker
-from hpcmimo.job.fields import KeyFault
+from hpcmimo.job.fields import Key, KeyFault
 from hpcmimo.job.model import Banded
 from hpcmimo.job.rays import Rays
 from hpcmimo.job.sections import Place, combinations
+from hpcmimo.scene.materials import Layer
+from hpcmimo.scene.mesh import MeshScene
+from hpcmimo.scene.panels import panels_of
 
 if TYPE_CHECKING:
     from hpcmimo.job.job import Job
@@ -33,15 +36,7 @@ def check_together(job: "Job") -> None:
                     table.check_band(job.frequencies)
     for place, channel in job.channel.variants():
         if isinstance(channel, Rays) and channel.scene:
-            for name, table in channel.scene.materials.items():
-                for i, layer in enumerate(table.material.layers):
-                    with job.channel.blame(place, "scene", "materials", name, "layers", i):
-                        layer.permittivity_at(job.frequencies.min())
-                        layer.permittivity_at(job.frequencies.max())
-            for facing in getattr(channel.building, "facings", ()):
-                with job.channel.blame(place, "scene", "file"):
-                    facing.material.coefficients(job.frequencies.min(), np.ones(1))
-                    facing.material.coefficients(job.frequencies.max(), np.ones(1))
+            _check_scene(job, place, channel)
     for place in combinations(job.axis_sizes):
         _check_receivers(job, place)
         for side in ("tx", "rx"):
@@ -54,8 +49,30 @@ def check_together(job: "Job") -> None:
                 raise KeyFault("is an axis itself, so its values cannot follow a named axis")
 
 
+def _check_scene(job: "Job", place: Place, channel: Rays) -> None:
+    assert channel.scene
+    scene = channel.building
+    layers: list[tuple[Key, Layer]] = [
+        (("materials", name, "layers", i), layer)
+        for name, table in channel.scene.materials.items()
+        for i, layer in enumerate(table.material.layers)
+    ]
+    if isinstance(scene, MeshScene):
+        layers += [(("file",), layer) for facing in scene.facings for layer in facing.material.layers]
+    else:
+        with job.channel.blame(place, "scene"):
+            panels_of(scene)
+    for key, layer in layers:
+        with job.channel.blame(place, "scene", *key):
+            layer.permittivity_at(job.frequencies.min())
+            layer.permittivity_at(job.frequencies.max())
+
+
 def _check_receivers(job: "Job", place: Place) -> None:
     first, here = job.receiver.end.at({}), job.receiver.end.at(place)
+    if not here.grid and here.sizes != first.sizes:
+        with job.receiver.end.blame(place, "points"):
+            raise KeyFault("must have the same number of receivers at every value of the axis")
     if here.grid and first.grid:
         for axis in "xyz":
             with job.receiver.end.blame(place, "grid", axis):

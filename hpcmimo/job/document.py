@@ -9,6 +9,14 @@ from hpcmimo.errors import InputError
 from hpcmimo.job.fields import Key, KeyFault, suggestion
 from hpcmimo.job.files import fold_key, plain
 
+# Setting one form of a thing removes its other forms.
+_RIVALS: dict[Key, tuple[str, ...]] = {
+    ("rx", "position"): ("points", "grid"),
+    ("rx", "points"): ("position", "grid"),
+    ("rx", "grid"): ("position", "points"),
+    ("capacity", "snr_db"): ("tx_power", "noise_figure"),
+    ("capacity", "tx_power"): ("snr_db",),
+}
 _PARAMETER = re.compile(r"\$(?:\$|\{(\w+)\}|([^\W\d]\w*))")
 
 
@@ -25,6 +33,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
+        if re.search(r"\d\s*,\s*[-+.\d]", text) and not text.strip().startswith(("[", "{")):
+            raise InputError(f"--set {setting}: the comma is ambiguous. Write a [list], or a decimal point.") from None
         if text.strip().startswith(("[", "{")):
             raise InputError(
                 f'--set {setting}: not a TOML list or table. Quote its texts: ["2 GHz", "3 GHz"].'
@@ -52,6 +62,8 @@ def override(document: dict[str, Any], key: str, value: Any, include: Callable[[
         walked += (part,)
         if depth == len(parts) - 1:
             table[part] = plain(value, str(part))
+            for rival in _RIVALS.get(walked, ()):
+                table.pop(rival, None)
         elif isinstance(table[part], str):
             table[part] = include(walked, table[part])
         table = table[part]
@@ -93,4 +105,5 @@ def substitute(value: Any, values: Mapping[str, Any]) -> Any:
     if whole and whole[0] != "$$":
         return values[_name(whole, values)]
     text = _PARAMETER.sub(lambda match: "$" if match[0] == "$$" else str(values[_name(match, values)]), value)
-    return re.sub(r"^(\s*)--(?=[\d.])", r"\1", text)  # "-$x" of a negative x
+    # A negative value after a sign: "-$x", "50+${x}j".
+    return re.sub(r"([-+])\s*-(?=[\d.])", lambda sign: "+" if sign[1] == "-" else "-", text)

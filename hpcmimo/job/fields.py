@@ -144,6 +144,12 @@ def _coordinates(*names: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def _on_earth(lengths: Real) -> Real:
+    if abs(lengths).max() > 1e8:
+        raise ValueError("must stay within 1e8 m of the origin")
+    return lengths
+
+
 def _passive(value: complex) -> complex:
     if value.imag > 0:
         raise ValueError(f'a positive imaginary part is gain. Write loss as "{value.real:g}-{value.imag:g}j"')
@@ -173,4 +179,4 @@ Point = Annotated[tuple[Length, Length, Length], _coordinates("x", "y", "z")]
 PlanPoint = Annotated[tuple[Length, Length], _coordinates("x", "y")]
 Heights = Annotated[tuple[Length, Length], _coordinates("low", "high")]
 Direction = Annotated[tuple[Number, Number, Number], _coordinates("x", "y", "z")]
-LengthAxis = Annotated[Real, axis("length")]
+LengthAxis = Annotated[Real, axis("length"), AfterValidator(_on_earth)]

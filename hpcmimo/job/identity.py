@@ -52,6 +52,8 @@ def identity(job: Job) -> dict[str, str]:
     sweep = {name: (p.values.tolist(), p.unit) if p.unit else p.values for name, p in job.parameters.items()}
     sweep |= {"frequency": job.frequencies, "trials": job.trials, "seed": job.seed}  # type: ignore[dict-item]
     found = dict(values_of({"sweep": sweep, "output": {"extra": sorted(set(job.output.extra))}}))
+    for name, parameter in job.parameters.items():
+        found |= values_of(parameter.columns, ("sweep", name))
     found["order of the named axes"] = ", ".join(job.parameters)
     for section in job.sections():
         variants = [list(values_of(typed, section.key)) for _, typed in section.variants()]

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from hpcmimo.constants import Real
 from hpcmimo.job.antenna import Antenna, validate_antenna
@@ -36,12 +38,13 @@ from hpcmimo.job.whole_link import WholeLink
 
 _TABLES = ("sweep", "tx", "rx", "channel", "capacity")
 _SWEEP_KEYS = ("frequency", "trials", "seed")
+_VALIDATED = 4096  # variants of one table; a fault in any other fails its tile
 TRANSMITTER = "transmitter"
 
 
 class Draws(Table):
     trials: Count | None = None
-    seed: Whole = 0
+    seed: Annotated[Whole, Field(lt=2**128)] = 0
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ class Job:
             self.output = validate(Output, document.get("output", {}), Context(source.files))
         self._check_axes()
         for section in self.sections():
-            list(section.variants())
+            list(section.variants(_VALIDATED))
         check_together(self)
 
     @classmethod
@@ -175,6 +178,8 @@ class Job:
             if misspelt:
                 raise KeyFault('unknown key. Did you mean "frequency"?', misspelt[0])
             raise KeyFault('is missing. Add frequency = "2.45 GHz", a list or a range', "frequency")
+        for key in (key for key in _SWEEP_KEYS if "$" in str(sweep.get(key))):
+            raise KeyFault("cannot follow a named axis. Give its own values", key)
         with self.source.blame(("sweep", "frequency")):
             self.frequencies = parse_axis(sweep["frequency"], partial(parse_quantity, kind="frequency"))
             for frequency in (self.frequencies.min(), self.frequencies.max()):

@@ -22,6 +22,7 @@ from hpcmimo.scene.building import Box, Scene, Wall
 from hpcmimo.scene.materials import ITU, PEC, Layer, Material
 
 _THINNEST = 0.999e-3  # m
+_THICKEST = 10  # m
 MaterialName = Annotated[str, AfterValidator(lambda name: name.strip().lower())]
 
 
@@ -33,6 +34,8 @@ class LayerTable(Table):
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
+        if self.thickness > _THICKEST:
+            raise KeyFault(f'is over {_THICKEST} m. A bare number is in metres; write "200 mm"', "thickness")
         if (self.itu is None) == (self.permittivity is None) or (self.itu and self.conductivity):
             raise KeyFault("give either itu, or permittivity with an optional conductivity")
         return self

@@ -172,7 +172,11 @@ class Section(Generic[Typed]):
 
     def _file_name(self) -> str | None:
         name = value.get("include") if isinstance(value := self._includer(), dict) else value
-        return name if isinstance(name, str) else None
+        if not isinstance(name, str):
+            return None
+        # An axis of tables may hold the table itself in place of a file's name.
+        first = substitute(name, self._source.values(dict.fromkeys(self._source.axes_in(name), 0)))
+        return None if isinstance(first, dict) else name
 
     def _own_keys(self) -> dict[str, Any]:
         """What stands beside `include`, and replaces the file's keys."""

@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 
 from hpcmimo.channel.statistics import ergodic_capacity
 from hpcmimo.results.selection import (
-    SAMPLES,
     axis_label,
     axis_of,
     fixed_label,
     long_dims,
     quantity_label,
+    receiver_dims,
+    sample_dims,
     thinned,
     value_label,
 )
@@ -40,7 +41,7 @@ def _lines(
         axes.set_title(value_label(part, apart) if apart else "")
         axes.grid()
         axes.label_outer()
-    figure.suptitle(f"{fixed_label(data, ('x', 'y', 'z') if 'point' in data.coords else ())}\n{note}".strip())
+    figure.suptitle(f"{fixed_label(data, receiver_dims(data) if 'point' in data.coords else ())}\n{note}".strip())
     if across:
         panels[0].legend()
 
@@ -48,8 +49,8 @@ def _lines(
 def draw_curve(figure: Figure, result: xr.Dataset, data: xr.DataArray) -> None:
     """Along the longest swept axis. Trials and many receivers are averaged; trials with their confidence interval."""
     dims = [name for name in long_dims(data) if name != "trial"]
-    along = max([name for name in dims if name not in SAMPLES] or dims, key=lambda name: data.sizes[name])
-    averaged = [name for name in long_dims(data) if name in SAMPLES and name != along]
+    along = max([name for name in dims if name not in sample_dims(data)] or dims, key=lambda name: data.sizes[name])
+    averaged = [name for name in long_dims(data) if name in sample_dims(data) and name != along]
     if "point" in averaged and data.sizes["point"] <= _MOST_LINES:
         averaged.remove("point")
     over = " and ".join(dict.fromkeys("trials" if name == "trial" else "receivers" for name in averaged))
@@ -70,7 +71,7 @@ def draw_curve(figure: Figure, result: xr.Dataset, data: xr.DataArray) -> None:
 
 def draw_cdf(figure: Figure, result: xr.Dataset, data: xr.DataArray) -> None:
     """The distribution over trials and receivers, or else over everything."""
-    pooled = [name for name in long_dims(data) if name in SAMPLES] or long_dims(data)
+    pooled = [name for name in long_dims(data) if name in sample_dims(data)] or long_dims(data)
     for axes, number, label, line in _lines(figure, data, pooled):
         values = np.sort(line.values[~np.isnan(line.values)], axis=None)
         if len(values):

@@ -17,8 +17,16 @@ from hpcmimo.plots.figure import picture
 from hpcmimo.plots.maps import draw_map
 from hpcmimo.plots.page import Page, toml_text
 from hpcmimo.results.antenna_data import antenna_records, kept_arrays, port_tables
-from hpcmimo.results.planning import RECEIVERS, areas, coverage_rows, has_planning, headline, planning_at, share_text
-from hpcmimo.results.selection import SAMPLES, fixed_label, long_dims, quantity_label, server_names, thinned
+from hpcmimo.results.planning import areas, coverage_rows, has_planning, headline, planning_at, share_text
+from hpcmimo.results.selection import (
+    fixed_label,
+    long_dims,
+    quantity_label,
+    receiver_dims,
+    sample_dims,
+    server_names,
+    thinned,
+)
 from hpcmimo.results.summary import capacity_rows
 from hpcmimo.sweep.variables import FLAGS
 
@@ -72,7 +80,8 @@ def _coverage(page: Page, result: xr.Dataset, plan: xr.Dataset, target: float | 
             f"{share} of the {among} reaches {target:g} Mbit/s {data.attrs['long_name'].partition(' ')[2]}.", "lead"
         )
     page.text(
-        f"At {fixed_label(judged[0], RECEIVERS)}. Each receiver is served by the transmitter that it hears best. "
+        f"At {fixed_label(judged[0], receiver_dims(result))}. "
+        "Each receiver is served by the transmitter that it hears best. "
         "The values are Shannon capacities, averaged over the band: bounds that real equipment stays below. "
         + "With interference, all other transmitters send in the same band all the time."
         * (len(judged) > 1)
@@ -114,15 +123,19 @@ def _links(page: Page, result: xr.Dataset, part: xr.Dataset) -> None:
         if data.attrs["units"] == "s":
             data = (thinned(data) * 1e9).assign_attrs(data.attrs | {"units": "ns"})
         _draw(page, f"The {data.attrs['long_name']}.", draw_map, result, data)
-    if set(long_dims(capacity)) - {*SAMPLES, "transmitter"} or long_dims(capacity) in (["x"], ["y"], ["z"]):
+    if set(long_dims(capacity)) - {*sample_dims(capacity), "transmitter"} or long_dims(capacity) in (
+        ["x"],
+        ["y"],
+        ["z"],
+    ):
         _draw(page, "The capacity along the sweep.", draw_curve, result, capacity)
-    if set(long_dims(capacity)) & set(SAMPLES):
+    if set(long_dims(capacity)) & set(sample_dims(capacity)):
         _draw(page, "The distribution of the capacity.", draw_cdf, result, capacity)
     if not has_planning(result) and _is_mapped(capacity):
-        data = capacity.isel({name: 0 for name in capacity.dims if name not in SAMPLES})
+        data = capacity.isel({name: 0 for name in capacity.dims if name not in sample_dims(capacity)})
         data = data.mean("trial", skipna=False, keep_attrs=True) if "trial" in data.dims else data.load()
         if len(rooms := coverage_rows(result, data, None)) > 2:
-            page.heading(f"Rooms, at {fixed_label(data, RECEIVERS)}")
+            page.heading(f"Rooms, at {fixed_label(data, receiver_dims(result))}")
             page.table(rooms)
 
 

@@ -1,6 +1,5 @@
 """The picture that fits a result."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from hpcmimo.plots.coverage import draw_servers
 from hpcmimo.plots.curves import draw_cdf, draw_curve, draw_value
 from hpcmimo.plots.figure import picture
 from hpcmimo.plots.maps import draw_map
-from hpcmimo.results.selection import described, long_dims, select, thinned
+from hpcmimo.results.selection import described, long_dims, receiver_dims, select, thinned
 
 _KINDS = {"map": draw_map, "curve": draw_curve, "cdf": draw_cdf}
 
@@ -28,7 +27,7 @@ def plot_result(
     data = _real(select(result, variable, at or {}))
     dims = long_dims(data)
     possible = {
-        "map": "x" in data.coords and "y" in data.coords and not {"x", "y"} & set(_named(result)),
+        "map": {"x", "y"} <= set(data.coords) & set(receiver_dims(result)),
         "curve": bool(set(dims) - {"trial"}),
         "cdf": bool(dims),
     }
@@ -44,11 +43,6 @@ def plot_result(
     draw = draw_servers if (variable, kind) == ("best_server", "map") else _KINDS[kind] if kind else draw_value
     with picture(path) as figure:
         draw(figure, result, data)
-
-
-def _named(result: xr.Dataset) -> list[str]:
-    """The dimensions that are a user's named axes."""
-    return list(json.loads(result.attrs["job"])["sweep"])
 
 
 def _real(data: xr.DataArray) -> xr.DataArray:

@@ -44,19 +44,23 @@ class RaySum:
     summary: Real
 
 
-def sum_paths(
-    paths: Paths, coefficients: Coefficients, tx: Modes, rx: Modes, wavenumber: float, cutoff_db: float | None = None
-) -> RaySum:
-    """Evaluate a batch of paths at one frequency, without those more than `cutoff_db` below a receiver's strongest."""
-    receivers = len(paths.first_path) - 1
-    between_modes = np.zeros((receivers, len(rx.per_wave), len(tx.per_wave)), complex)
-    gain, summary = np.empty(paths.first_path[-1]), np.full((receivers, 5), np.nan)
-    floor = 0.0 if cutoff_db is None else 10 ** (-cutoff_db / 10)
-    _sum(paths, coefficients, tx, rx, _scratch(tx, rx, len(gain)), wavenumber, floor, between_modes, gain, summary)
-    scale = wavenumber * ETA_0 / (4 * math.pi)
-    gain *= (2 * scale) ** 2 / (rx.per_wave.shape[1] * tx.per_wave.shape[1])
-    impedance = 1j * scale * (rx.per_ampere.T @ between_modes @ tx.per_ampere)
-    return RaySum(impedance, gain, summary)
+class PathFields:
+    """Two arrays at one frequency, ready for batches of paths. One thread uses it at a time."""
+
+    def __init__(self, coefficients: Coefficients, tx: Modes, rx: Modes, wavenumber: float) -> None:
+        sums = aligned_rows(2 * len(tx.per_wave) * len(rx.per_wave), WIDTH)
+        scratch = _Scratch(aligned_rows(ROWS, WIDTH), Fields.empty(tx), Fields.empty(rx), sums)
+        self._tx, self._rx, self._fixed = tx, rx, (coefficients, tx, rx, scratch, float(wavenumber))
+        self._scale = wavenumber * ETA_0 / (4 * math.pi)
+
+    def sum(self, paths: Paths, floor: float = 0.0) -> RaySum:
+        """Evaluate a batch, without the paths whose gain is below `floor` times a receiver's greatest."""
+        tx, rx, receivers = self._tx, self._rx, len(paths.first_path) - 1
+        between_modes = np.empty((receivers, len(rx.per_wave), len(tx.per_wave)), complex)
+        gain, summary = np.empty(paths.first_path[-1]), np.empty((receivers, 5))
+        _sum(paths, *self._fixed, floor, np.empty(len(gain), np.uint64), between_modes, gain, summary)
+        gain *= (2 * self._scale) ** 2 / (rx.per_wave.shape[1] * tx.per_wave.shape[1])
+        return RaySum(1j * self._scale * (rx.per_ampere.T @ between_modes @ tx.per_ampere), gain, summary)
 
 
 class _Scratch(NamedTuple):
@@ -64,12 +68,6 @@ class _Scratch(NamedTuple):
     sent: Fields
     received: Fields
     sums: Real  # 2 rows for each pair of modes, the receiver's running slowest
-    chosen: Index  # the paths of one receiver that are being evaluated
-
-
-def _scratch(tx: Modes, rx: Modes, paths: int) -> _Scratch:
-    sums = aligned_rows(2 * len(tx.per_wave) * len(rx.per_wave), WIDTH)
-    return _Scratch(aligned_rows(ROWS, WIDTH), Fields.empty(tx), Fields.empty(rx), sums, np.empty(paths, np.uint64))
 
 
 @lean_kernel
@@ -81,11 +79,13 @@ def _sum(
     scratch: _Scratch,
     wavenumber: float,
     floor: float,
+    chosen: Index,
     between_modes: Complex,
     gain: Real,
     summary: Real,
 ) -> None:
-    chosen, bundle = scratch.chosen, scratch.bundle
+    """`chosen` is room for the numbers of one receiver's paths."""
+    bundle = scratch.bundle
     for r in range(len(between_modes)):
         first, last = paths.first_path[r], paths.first_path[r + 1]
         # A cutoff has to know the strongest path before it can add any, which takes a pass of its own.
@@ -200,6 +200,7 @@ def _summarise(paths: Paths, first: int, last: int, gain: Real, threshold: float
         weight, excess = gains[i] * (gains[i] >= threshold), lengths[i] - lengths[strongest]
         count, total = count + (gains[i] >= threshold), total + weight
         mean, square = mean + weight * excess, square + weight * excess * excess
+    out[:] = np.nan
     out[0] = count
     if count:
         out[1] = math.sqrt(max(square / total - (mean / total) ** 2, 0.0)) if total else 0.0

@@ -11,7 +11,7 @@ import numpy as np
 from hpcmimo.constants import Complex, Index, Real, wavenumber_at
 from hpcmimo.rays.diffracted import Diffracted
 from hpcmimo.rays.dyads import Coefficients, tabulate
-from hpcmimo.rays.fields import RaySum, sum_paths
+from hpcmimo.rays.fields import PathFields, RaySum
 from hpcmimo.rays.mechanisms import selected
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.patterns import Modes
@@ -44,6 +44,10 @@ class Ends:
         return tabulate(self.tracer.interactions, self.frequency)
 
     @cached_property
+    def path_fields(self) -> PathFields:
+        return PathFields(self.coefficients, self.tx, self.rx, wavenumber_at(self.frequency))
+
+    @cached_property
     def edge_fields(self) -> "EdgeFields":
         from hpcmimo.rays.utd.fields import EdgeFields
 
@@ -56,8 +60,7 @@ class Ends:
         return self.frequency, np.sqrt(gains / self.edge_fields.greatest_gain)
 
     def sum(self, paths: Paths, cut: bool = True) -> RaySum:
-        cutoff_db = self.cutoff_db if cut else None
-        return sum_paths(paths, self.coefficients, self.tx, self.rx, wavenumber_at(self.frequency), cutoff_db)
+        return self.path_fields.sum(paths, self.floor if cut else 0.0)
 
 
 class Part(NamedTuple):

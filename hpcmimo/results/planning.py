@@ -15,9 +15,8 @@ from hpcmimo.channel.planning import band_centres, band_starts, band_weights, in
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
 from hpcmimo.results.parts import aligned, blocks
-from hpcmimo.results.selection import described
+from hpcmimo.results.selection import described, receiver_dims
 
-RECEIVERS = ("z", "y", "x", "point")
 PERCENTILES = (5, 10, 50, 90)
 _POOLED: list[Hashable] = ["frequency", "trial", "transmitter"]
 _BLOCK = 2**21  # values that are read at a time
@@ -80,7 +79,7 @@ def planning(result: xr.Dataset) -> xr.Dataset:
         for name, (units, title) in VARIABLES.items()
         if name in found
     }
-    order = [name for name in sizes if name not in ("snr_db", *RECEIVERS)]
+    order = [name for name in sizes if name not in ("snr_db", *receiver_dims(result))]
     return xr.Dataset(variables, coordinates, result.attrs).transpose(*order, "frequency", ...)
 
 
@@ -118,7 +117,11 @@ def _planned(part: xr.Dataset, outer: list[Hashable], starts: Index) -> dict[str
 
 def planning_at(result: xr.Dataset, place: Mapping[str, int]) -> tuple[xr.Dataset, float | None]:
     """The planning over the receivers at some indices, the first by default; and the job's target there in Mbit/s."""
-    fixed = {name: place.get(str(name), 0) for name in result["capacity"].dims if name not in (*_POOLED, *RECEIVERS)}
+    fixed = {
+        name: place.get(str(name), 0)
+        for name in result["capacity"].dims
+        if name not in (*_POOLED, *receiver_dims(result))
+    }
     part = with_budget(result).isel(fixed)
     rising = np.argsort(part["frequency"].values)
     starts = band_starts(part["frequency"].values[rising], float(part["_widest"]))
@@ -158,7 +161,7 @@ def areas(result: xr.Dataset, data: xr.DataArray) -> list[Area]:
         weight = weight * xr.Variable(axis, np.gradient(np.sort(data[axis].values))[rank])
     masks = {"": np.ones(data.shape, bool)}
     rooms = (described(result, "floor_plan", data) or {}).get("rooms", [])
-    if rooms and all(axis in data.coords and set(data[axis].dims) <= set(RECEIVERS) for axis in "xy"):
+    if rooms and all(axis in data.coords and set(data[axis].dims) <= set(receiver_dims(data)) for axis in "xy"):
         import shapely
 
         x, y = (aligned(data[axis], list(data.dims)) for axis in "xy")

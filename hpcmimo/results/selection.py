@@ -13,7 +13,6 @@ from hpcmimo.job.fields import suggestion
 from hpcmimo.job.units import UNITS, parse_quantity, split_quantity
 
 _MOST_VALUES = 2**22
-SAMPLES = ("trial", "point", "x", "y", "z")  # the dimensions over which statistics are taken
 _TITLES = {"snr_db": "SNR", "point": "receiver"}
 
 
@@ -61,6 +60,17 @@ def thinned(data: xr.DataArray) -> xr.DataArray:
 
 def long_dims(data: xr.DataArray) -> list[str]:
     return [str(name) for name in data.dims if data.sizes[name] > 1]
+
+
+def receiver_dims(data: xr.DataArray | xr.Dataset) -> tuple[str, ...]:
+    """The names that receivers may go by, but for any that a user has given to an axis."""
+    names = "z", "y", "x", "point"
+    return tuple(name for name in names if name not in data.coords or "named_axis" not in data[name].attrs)
+
+
+def sample_dims(data: xr.DataArray) -> tuple[str, ...]:
+    """The dimensions over which statistics are taken."""
+    return ("trial", *receiver_dims(data))
 
 
 def server_names(result: xr.Dataset) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hpcmimo.channel.statistics import ergodic_capacity, outage_capacity
-from hpcmimo.results.selection import SAMPLES, long_dims, thinned, value_label
+from hpcmimo.results.selection import long_dims, sample_dims, thinned, value_label
 
 _MOST_ROWS = 12
 
@@ -17,8 +17,8 @@ def capacity_rows(result: xr.Dataset) -> tuple[list[list[str]], bool]:
     It has a row for each of the first few points of the other dimensions. What is not computed is left out.
     """
     capacity = result["capacity"]
-    swept = [name for name in long_dims(capacity) if name not in SAMPLES]
-    pooled = [name for name in long_dims(capacity) if name in SAMPLES]
+    swept = [name for name in long_dims(capacity) if name not in sample_dims(capacity)]
+    pooled = [name for name in long_dims(capacity) if name in sample_dims(capacity)]
     spots = list(itertools.islice(np.ndindex(*(capacity.sizes[name] for name in swept)), _MOST_ROWS + 1))
     statistics = ["ergodic (95% confidence)", "10% outage"] if pooled == ["trial"] else ["mean", "10%", "median", "90%"]
     rows, sampled = [["bit/s/Hz", *(statistics if pooled else ["capacity"]), "water-filling"]], False

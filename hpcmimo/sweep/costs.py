@@ -37,8 +37,10 @@ def solve_costs(job: Job, sizes: Mapping[str, int]) -> SolveCosts:
         axes = {name: size for name, size in sizes.items() if name in solve_axes(job, side)}
         sample = list(combinations(axes, _SAMPLED))
         for place in (place for place in sample if side in sides(job, place)):
+            costs.count = 1
             section = job.channel if side == LINK else job.station(side, place).antenna
-            if side == "rx" and [station.antenna.table for station in job.transmitters] == [section.table]:
+            twins = [station.antenna.table for station in job.transmitters] == [section.table]
+            if side == "rx" and twins and "tx" in sides(job, place):
                 continue
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
@@ -63,7 +65,9 @@ def solve_costs(job: Job, sizes: Mapping[str, int]) -> SolveCosts:
         by_time = 0.5 / max(single.seconds for _, _, single, _ in weighed)
         by_files = sum(share for share, *_ in weighed) * frequencies / _MOST_SOLVES
         costs.run = frequencies if any(banded) else min(frequencies, math.ceil(max(by_time, by_files)))
-        costs.count = round(sum(share * max(ports, -(-frequencies // costs.run)) for share, _, _, ports in weighed))
+        costs.count = math.ceil(
+            sum(share * max(ports, -(-frequencies // costs.run)) for share, _, _, ports in weighed) - 1e-6
+        )
     costs.warnings = list(dict.fromkeys(costs.warnings))
     return costs
 

@@ -41,7 +41,13 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
     if TRANSMITTER in sizes:
         names = [station.end.at({}).name or f"tx{i}" for i, station in enumerate(job.transmitters)]
         found["transmitter_name"] = Coordinate((TRANSMITTER,), np.array(names, object))
-    receiver, moving = job.receiver.end.at({}), job.axes_of("rx", *POSITION_KEYS)
+    receiver = job.receiver.end.at({})
+    others = [other for _, other in job.receiver.end.variants()] if job.axes_of("rx", *POSITION_KEYS) else []
+    moving = any(
+        x.heights != receiver.heights or not np.array_equal(x.listed_points, receiver.listed_points)
+        for x in others
+        if x.sizes
+    )
     if "x" in sizes and receiver.grid:
         found |= {axis: Coordinate((axis,), getattr(receiver.grid, axis), "m") for axis in receiver.sizes}
         if "z" not in found and not moving:

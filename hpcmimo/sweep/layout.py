@@ -36,7 +36,7 @@ def layout_files(plan: Plan) -> dict[str, bytes]:
             chunks=values.shape,
             dtype=str if values.dtype == object else values.dtype,
             dimension_names=dims,
-            attributes={"units": units},
+            attributes={"units": units} | ({"named_axis": 1} if name in plan.job.parameters else {}),
             **_ENCODING,
         )
         array[...] = values

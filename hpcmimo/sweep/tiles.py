@@ -1,12 +1,13 @@
 """A tile as a pure function: from its ranges to the values of its chunks."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hpcmimo.channel import capacity
-from hpcmimo.errors import SolveError
+from hpcmimo.errors import ModelWarning, SolveError
 from hpcmimo.job.channel import FullWave, Iid, Kronecker, Ring
 from hpcmimo.job.job import Job
 from hpcmimo.job.rays import Rays
@@ -19,6 +20,7 @@ from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.tiling import Tile
 from hpcmimo.sweep.variables import search_axes
 
+_NOISE = 1e10
 _MODELS = {
     FullWave: full_wave_link,
     Ring: ring_link,
@@ -65,7 +67,11 @@ def _links(job: Job, library: Library, group: Sequence[Place], tile: Tile) -> It
 def _capacities(plan: Plan, place: Place, channel: np.ndarray, singular: np.ndarray) -> Values:
     table = plan.job.capacity.at(place)
     if table.normalize:
-        singular = singular * capacity.normalizing_factor(channel)[..., None]
+        factor = capacity.normalizing_factor(channel)
+        if factor.max() > _NOISE:
+            text = "a channel below −200 dB was normalized. It may be no more than rounding error; see path_gain_db"
+            warnings.warn(text, ModelWarning, stacklevel=1)
+        singular = singular * factor[..., None]
     snrs = table.snrs[:, None, None]
     return {
         "singular_values": np.pad(singular, [(0, 0), (0, 0), (0, plan.sizes["mode"] - singular.shape[-1])]),

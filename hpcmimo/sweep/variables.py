@@ -127,6 +127,7 @@ def variables(job: Job, sizes: dict[str, int]) -> dict[str, Variable]:
     found["capacity"] = Variable(capacity, "bit/s/Hz", "capacity")
     own = {"snr_db", "trial", "mode", "point", "rx_port", "tx_port", "port_i", "port_j", "ledger", TRANSMITTER, *found}
     own |= {"point_name", "transmitter_name"}
+    own |= {"best_server", "best_capacity", "interfered_capacity", "sinr_db", "rate", "interfered_rate"}  # of planning
     for name in set(job.parameters) & (own | (set("xyz") if job.receiver.end.at({}).grid else set())):
         with job.source.blame(("sweep", name)):
             raise KeyFault(

@@ -45,3 +45,7 @@ def test_a_full_wave_receiver_inside_the_transmitter_is_flagged_and_fails_nothin
     result = run(tables((0, 0, 0), [(0, 0, 0), (0, 0.02, 0)], DIPOLE_PAIR), overrides={"channel.model": "full-wave"})
     assert result.model_warning.values.tolist() == [4, 0]
     assert result.capacity[0] == 0 < result.capacity[1]
+
+
+def test_a_full_wave_job_whose_only_point_is_inside_the_transmitter_completes():
+    assert run(tables((0, 0, 0), [(0, 0, 0)], DIPOLE_PAIR, model="full-wave")).model_warning == 4

@@ -90,3 +90,10 @@ def test_a_wider_ring_decorrelates_the_transmitter_and_a_tight_one_is_flagged():
     assert tight == pytest.approx(np.log2(1 + 200), abs=0.15)
     assert wide > tight + 2
     assert result.model_warning.values.ravel().tolist() == [1, 0]
+
+
+def test_one_end_s_correlation_may_be_given_and_the_other_s_derived():
+    result = run(random_job(DIPOLE_PAIR, 20_000, model="kronecker", tx_correlation=[[1, 0.9], [0.9, 1]]))
+    correlation = abs(physics.correlation_matrix(result.channel.values))
+    assert correlation[0, 2] == pytest.approx(0.9, abs=0.03)
+    assert correlation[0, 1] < 0.3

@@ -9,6 +9,7 @@ import hpcmimo
 from hpcmimo.cli import main
 from hpcmimo.job.document import parse_setting
 from hpcmimo.job.identity import identity
+from hpcmimo.results.selection import sample_dims
 
 BASE = tables(antenna=DIPOLE_PAIR, scene=nine_rooms(), max_interactions=2)
 LAYER = "channel.scene.materials.drywall.layers[1]"
@@ -142,3 +143,60 @@ def test_an_included_file_takes_further_keys_and_a_fault_is_named_where_it_stand
         hpcmimo.Job(job, {"tx.antenna.radius": -1}, folder=tmp_path)
     with pytest.raises(hpcmimo.InputError, match=r"pair\.toml: length"):
         hpcmimo.Job(job, {"sweep.l": [-1]}, folder=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (
+            {"sweep.set": [{"p": [[1, 1, 1]]}, {"p": [[1, 1, 1], [2, 2, 2]]}], "rx.points": "$p"},
+            "same number of receivers",
+        ),
+        (
+            {"sweep.w": [3, 15, 6], "channel.scene.walls[1]": {"points": [["$w", 1], ["$w", 2]], "material": "pec"}},
+            "w = 15.*overlap",
+        ),
+        ({f"{LAYER}.thickness": 200}, "thickness: is over 10 m"),
+        ({"sweep.f": [2, 3], "sweep.frequency": "$f GHz"}, "sweep.frequency: cannot follow"),
+        ({"sweep.rate": [1, 2], "rx.yaw": "$rate"}, "sweep.rate: the result uses this name"),
+    ],
+)
+def test_what_would_fail_later_or_lose_values_is_refused_first(overrides, message):
+    with pytest.raises(hpcmimo.InputError, match=message):
+        run(BASE, overrides=overrides)
+
+
+def test_a_comma_in_a_setting_is_not_taken_for_a_decimal_mark():
+    with pytest.raises(hpcmimo.InputError, match="ambiguous"):
+        parse_setting("capacity.snr_db=70,80")
+
+
+def test_parameters_keep_their_sign_their_spelling_and_their_tables():
+    kinds = [{"a": {"kind": "ideal"}}, {"a": DIPOLE_PAIR}]
+    sweep = {"sweep.X": [-20, 20], "sweep.label": ["01", "2F"], "sweep.kind": kinds}
+    job = hpcmimo.Job(BASE, sweep | {"rx.impedance": ["50+${X}j", "50-${X}j"], "tx.name": "$label", "tx.antenna": "$a"})
+    assert job.case().rx.impedance == (50 - 20j, 50 + 20j)
+    assert [job.case({"label": i}).tx.name for i in (0, 1)] == ["01", "2F"]
+    assert [job.case({"kind": i}).tx_antenna.port_count for i in (0, 1)] == [1, 2]
+
+
+def test_every_row_of_a_long_axis_of_tables_is_part_of_the_job():
+    def job(changed):
+        rows = [{"px": 50 if i == changed else 4} for i in range(600)]
+        return identity(hpcmimo.Job(tables(rx=[("$px", 4, 1)]), {"sweep.t": rows}))
+
+    assert len({str(job(changed)) for changed in (None, 100, 101)}) == 3
+
+
+def test_an_axis_named_like_a_coordinate_is_not_averaged_as_receivers(tmp_path):
+    result = run(tables(), tmp_path / "s", {"sweep.z": [25, 75], "rx.impedance": "$z"})
+    assert main(["plot", str(tmp_path / "s"), "-o", str(tmp_path / "a.svg")]) == 0
+    assert "z" not in sample_dims(result.capacity)
+
+
+def test_normalizing_rounding_errors_warns():
+    job = hpcmimo.Job(
+        tables((1, 1, 2), [(1, 11, 2)]), {"tx.pitch": 45, "rx.pitch": 135 + 1e-9, "capacity.normalize": True}
+    )
+    with pytest.warns(hpcmimo.ModelWarning, match="rounding"):
+        hpcmimo.run(job, backend="serial", quiet=True)

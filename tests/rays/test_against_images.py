@@ -8,7 +8,7 @@ from hpcmimo.antennas.solved import Radiator, SolvedArray
 from hpcmimo.channel.network import channel_matrix, currents_per_wave
 from hpcmimo.constants import wavenumber_at
 from hpcmimo.rays.dyads import tabulate
-from hpcmimo.rays.fields import sum_paths
+from hpcmimo.rays.fields import PathFields
 from hpcmimo.rays.paths import Limits
 from hpcmimo.rays.patterns import modes_of
 from hpcmimo.rays.routes import route_of
@@ -58,7 +58,7 @@ def test_every_path_is_found_once_with_its_field(seed):
     modes = [modes_of(array, currents_per_wave(array.impedance, 50)) for array in (tx, rx)]
     seen = 0
     for rows, paths in search.paths(np.array(receivers)):
-        total = sum_paths(paths, tabulate(search.interactions, FREQUENCY), *modes, tx.wavenumber)
+        total = PathFields(tabulate(search.interactions, FREQUENCY), *modes, tx.wavenumber).sum(paths)
         for i, row in enumerate(rows):
             expected = list(all_paths(scene, source, receivers[row], limits))
             lengths = [np.linalg.norm(np.diff(corners, axis=0), axis=1).sum() for corners, *_ in expected]
@@ -79,6 +79,6 @@ def test_a_distant_path_s_gain_is_its_channel_s():
     search = FloorSearch(Scene((Wall(((0, 9), (9, 0)), TILED, -1e3, 1e3),)), np.zeros(3), Limits(1, 0, 1), 0, 1e5)
     modes = [modes_of(array, currents_per_wave(array.impedance, 50)) for array in (tx, rx)]
     _, paths = next(search.paths(np.array([[1e5, 2e4, 7e4]])))
-    total = sum_paths(paths, tabulate(search.interactions, FREQUENCY), *modes, tx.wavenumber)
+    total = PathFields(tabulate(search.interactions, FREQUENCY), *modes, tx.wavenumber).sum(paths)
     channel = channel_matrix(tx.impedance, rx.impedance, total.mutual_impedance)
     assert total.gain == pytest.approx([np.mean(abs(channel) ** 2)], rel=1e-4, abs=0)

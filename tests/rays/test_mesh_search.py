@@ -53,3 +53,11 @@ def test_a_launch_that_would_not_end_is_refused(tmp_path):
     job = tables(scene=as_mesh(nine_rooms(), tmp_path / "floor.obj"), max_interactions=16, resolution=0.01)
     with pytest.raises(hpcmimo.InputError, match=r"minutes.*max_interactions"):
         run(job)
+
+
+def test_an_end_on_the_ceiling_is_inside_the_room(tmp_path):
+    scenes = nine_rooms(), as_mesh(nine_rooms(), tmp_path / "floor.obj")
+    ends = (3.1, 3.3, 3), [(9.2, 7.1, 1), (5.3, 9.1, 0)]
+    exact, mesh = (run(tables(*ends, scene=scene, max_interactions=1)) for scene in scenes)
+    np.testing.assert_array_equal(mesh.path_count, exact.path_count)
+    np.testing.assert_allclose(mesh.channel, exact.channel, rtol=1e-6)

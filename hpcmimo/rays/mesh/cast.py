@@ -3,7 +3,7 @@
 from hpcmimo.constants import Index, Real
 from hpcmimo.jit import inline
 from hpcmimo.rays.mesh.tree import Tree
-from hpcmimo.rays.mesh.vectors import Vector, cross, dot, minus, row
+from hpcmimo.rays.vectors import Vector, cross, dot, minus, row
 
 _MISS = 1e100
 _EDGE = 1e-12  # triangles overlap by this share, so that no ray slips between two

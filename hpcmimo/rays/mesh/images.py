@@ -9,8 +9,8 @@ from hpcmimo.jit import inline, kernel, lean_kernel
 from hpcmimo.rays.mesh.cast import first_hit
 from hpcmimo.rays.mesh.launch import LEAST, MOST, PARENT, PLANE
 from hpcmimo.rays.mesh.tree import OPAQUE, Tree
-from hpcmimo.rays.mesh.vectors import Vector, cross, dot, minus, mirrored, moved, put, row, unit
 from hpcmimo.rays.paths import FRACTION, ROOT_COSINE, TM_U, TM_V, Paths
+from hpcmimo.rays.vectors import Vector, cross, dot, minus, mirrored, moved, put, row, unit
 
 _OVERSHOOT = 0.01  # m past a mirror's plane within which one of its triangles must be met
 

@@ -13,8 +13,8 @@ from hpcmimo.constants import Index, Real
 from hpcmimo.jit import inline, lean_kernel
 from hpcmimo.rays.mesh.cast import first_hit
 from hpcmimo.rays.mesh.tree import DEEPEST, OPAQUE, Tree
-from hpcmimo.rays.mesh.vectors import Vector, mirrored, moved, put, row
 from hpcmimo.rays.paths import Limits
+from hpcmimo.rays.vectors import Vector, mirrored, moved, put, row
 
 # Columns of `Mirrors.shape`: the transmitter's image, and the box that holds the directions of the last leg.
 IMAGE, LEAST, MOST = 0, 3, 6

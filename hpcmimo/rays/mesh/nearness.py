@@ -5,7 +5,7 @@ import numpy as np
 from hpcmimo.constants import Index, Real
 from hpcmimo.jit import inline, lean_kernel
 from hpcmimo.rays.mesh.tree import DEEPEST, Tree, tree_of
-from hpcmimo.rays.mesh.vectors import cross, dot, minus, moved, row
+from hpcmimo.rays.vectors import cross, dot, minus, moved, row
 from hpcmimo.scene.mesh import MeshScene
 
 

@@ -11,7 +11,7 @@ from hpcmimo.errors import InputError
 from hpcmimo.rays.batches import Batches, neighbourhoods
 from hpcmimo.rays.mesh.images import connect, facing_towards
 from hpcmimo.rays.mesh.launch import launch, ring_sizes
-from hpcmimo.rays.mesh.tree import DEEPEST, tree_of
+from hpcmimo.rays.mesh.tree import DEEPEST, Tree, tree_of
 from hpcmimo.rays.paths import NUDGE_SOURCE, Limits, Paths, SearchSize, nudged_receivers
 from hpcmimo.scene.mesh import MeshScene
 
@@ -26,7 +26,12 @@ class MeshSearch:
         self._limits = limits
         self._tree, self._origin, self.interactions = tree_of(scene)
         self._source = source - self._origin
-        self._mirrors, self.casts = launch(self._tree, self._source + NUDGE_SOURCE, limits, math.radians(resolution))
+        self._mirrors, self.casts = launch(
+            self._tree,
+            _inwards(self._tree, self._source, self._source + NUDGE_SOURCE),
+            limits,
+            math.radians(resolution),
+        )
 
     @property
     def beam_count(self) -> int:
@@ -44,17 +49,25 @@ class MeshSearch:
 
     def _fill(self, sequences: Index, receivers: Real, start: int, paths: Paths) -> int:
         limits = self._limits.counts
-        ends = tuple(self._source), receivers[start:], nudged_receivers(receivers[start:], self._source)
+        rest = receivers[start:]
+        ends = tuple(self._source), rest, _inwards(self._tree, rest, nudged_receivers(rest, self._source))
         scratch = np.empty((limits[0] + 2, 4)), np.empty(DEEPEST, np.int64)
         arguments = self._tree, *self._mirrors, sequences, *ends, limits, *scratch, paths
         return connect(*arguments)
 
 
+def _inwards(tree: Tree, points: Real, nudged: Real) -> Real:
+    """Nudged points, but downwards in the upper half of the scene: what hangs on a ceiling is in the room below it."""
+    upper = 2 * points[..., 2:] > tree.boxes[0, 2] + tree.boxes[0, 5]
+    return nudged - upper * [0, 0, 2] * (nudged - points)
+
+
 def size_of_mesh_search(scene: MeshScene, source: Real, limits: Limits, resolution: float, samples: Real) -> SearchSize:
     """Estimate a search from coarse ones. `samples` are receivers."""
     tree, origin, _ = tree_of(scene)
+    start = _inwards(tree, source - origin, source - origin + NUDGE_SOURCE)
     coarse, rays = max(resolution, 3.0), ring_sizes(math.radians(resolution)).sum()
-    few, casts = launch(tree, source - origin + NUDGE_SOURCE, limits, math.radians(2 * coarse), most_casts=5e6)
+    few, casts = launch(tree, start, limits, math.radians(2 * coarse), most_casts=5e6)
     seconds = casts * _CAST_SECONDS * rays / ring_sizes(math.radians(2 * coarse)).sum()
     if casts > 5e6 or seconds > _LONGEST_LAUNCH:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcmimo.constants import Index, Real
 from hpcmimo.jit import inline, lean_kernel
-from hpcmimo.rays.mesh.vectors import dot, minus, moved, row
+from hpcmimo.rays.vectors import dot, minus, moved, row
 from hpcmimo.scene.materials import Interaction
 from hpcmimo.scene.mesh import MeshScene
 

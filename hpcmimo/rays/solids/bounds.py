@@ -20,7 +20,7 @@ from hpcmimo.rays.dyads import tabulate
 from hpcmimo.rays.solids.fans import PANEL, PARENT
 from hpcmimo.rays.solids.layout import Layout
 from hpcmimo.rays.solids.legs import BELOW, FEWEST_TOLLS, LEVEL, PLAN, Legs
-from hpcmimo.rays.solids.vectors import Vector, dot, moved, row_of
+from hpcmimo.rays.vectors import Vector, dot, moved, row_of
 from hpcmimo.scene.materials import Interaction
 
 DISCOUNT = 0.3  # on a reflection that takes out one polarisation wholly; with 0 no path is lost

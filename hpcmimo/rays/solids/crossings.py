@@ -13,7 +13,7 @@ from hpcmimo.rays.bundle import WIDTH, load
 from hpcmimo.rays.solids.fans import PANEL, PARENT
 from hpcmimo.rays.solids.layout import Blocks
 from hpcmimo.rays.solids.lines import side
-from hpcmimo.rays.solids.vectors import Vector, dot, mirrored, row
+from hpcmimo.rays.vectors import Vector, dot, mirrored, row
 from hpcmimo.scene.wedges import ON_FACE
 
 NO_EDGE = 0.0, 0.0, 0.0

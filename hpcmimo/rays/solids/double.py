@@ -10,8 +10,8 @@ from hpcmimo.rays.solids.crossings import NO_EDGE
 from hpcmimo.rays.solids.legs import COST, FROM, REFLECTIONS
 from hpcmimo.rays.solids.sides import Sender, Takers, affordable, point_on, put_turn, strength_to_receiver, undo_nudge
 from hpcmimo.rays.solids.sights import MIRRORED, ROW, SPENT, Inbound, angle_of, image, local, local_image, radius_of
-from hpcmimo.rays.solids.vectors import Vector, cross, dot, moved, row, row_of, scaled, unit, whole_number
 from hpcmimo.rays.solids.walk import NO_ROOM, World, axis_of, walk
+from hpcmimo.rays.vectors import Vector, cross, dot, moved, row, row_of, scaled, unit, whole_number
 from hpcmimo.scene.wedges import ON_FACE
 
 _CLOSEST = 4 * ON_FACE  # m between one edge and the point on the other; any closer, the path turns at a corner

@@ -14,7 +14,7 @@ from hpcmimo.jit import inline, lean_kernel
 from hpcmimo.rays.plan_view import OPAQUE, PlanView
 from hpcmimo.rays.solids import lines
 from hpcmimo.rays.solids.lines import Segment, side
-from hpcmimo.rays.solids.vectors import Vector, row, row_of, scaled
+from hpcmimo.rays.vectors import Vector, row, row_of, scaled
 from hpcmimo.scene.wedges import ON_FACE
 
 # Columns of `Fans.marks`. TOLLS counts the panels passed that no height gets round; LEVELS are bits of those passed by.

@@ -13,7 +13,7 @@ from hpcmimo.rays.batches import neighbourhoods
 from hpcmimo.rays.solids.fans import CHAIN, EMITTER, LEVELS, MIRRORS, PANEL, TOLLS, trace_fans
 from hpcmimo.rays.solids.layout import DOWNWARDS, LEVEL_BITS, UPWARDS, Layout, Levels
 from hpcmimo.rays.solids.lines import side
-from hpcmimo.rays.solids.vectors import Vector, row, row_of
+from hpcmimo.rays.vectors import Vector, row, row_of
 
 # Columns of `Legs.rows`. A leg with bounces off levels is a child of the leg without its last bounce, which is listed
 # too. COST is the fewest interactions that it can have; TARGET is −1 where it is only there as a parent.

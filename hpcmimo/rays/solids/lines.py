@@ -12,7 +12,7 @@ import numpy as np
 from hpcmimo.constants import Index, Real
 from hpcmimo.jit import inline
 from hpcmimo.rays.plan_view import PlanView
-from hpcmimo.rays.solids.vectors import Vector, moved, row, scaled
+from hpcmimo.rays.vectors import Vector, moved, row, scaled
 
 Segment: TypeAlias = tuple[float, float, float, float]
 THIN = 1e-9  # m; a set is not split to take off less

@@ -13,7 +13,7 @@ from hpcmimo.rays.solids.crossings import bits
 from hpcmimo.rays.solids.legs import COST, FROM
 from hpcmimo.rays.solids.sides import BUNDLE_ROWS, FEWEST, STRENGTH, Sender, Takers, strength_to_receiver
 from hpcmimo.rays.solids.sights import ANGLE, AXIAL, RADIAL, angle_of, image, local, radius_of
-from hpcmimo.rays.solids.vectors import Vector, row
+from hpcmimo.rays.vectors import Vector, row
 
 
 @lean_kernel

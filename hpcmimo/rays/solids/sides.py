@@ -13,8 +13,8 @@ from hpcmimo.rays.solids.bounds import Bounds, strength
 from hpcmimo.rays.solids.crossings import EVENTS, NO_EDGE, lay_trail
 from hpcmimo.rays.solids.legs import FROM, PLAN, TARGET, Legs
 from hpcmimo.rays.solids.sights import ROW, SPENT, Inbound
-from hpcmimo.rays.solids.vectors import Vector, dot, flag, moved, row_of, whole_number
 from hpcmimo.rays.solids.walk import World, axis_of
+from hpcmimo.rays.vectors import Vector, dot, flag, moved, row_of, whole_number
 
 # Rows of `Sender.bundles`, after the columns of `Inbound.sight`.
 STRENGTH, FEWEST, BUNDLE_ROWS = 3, 4, 5

@@ -11,7 +11,7 @@ from hpcmimo.rays.diffracted import Edges
 from hpcmimo.rays.solids.bounds import Bounds, strength
 from hpcmimo.rays.solids.fans import Fans
 from hpcmimo.rays.solids.legs import COST, PLAN, REFLECTIONS, TARGET, Legs
-from hpcmimo.rays.solids.vectors import Vector, dot, moved, row_of
+from hpcmimo.rays.vectors import Vector, dot, moved, row_of
 
 # Columns of `Inbound.sight`: the far end's image along the edge, away from it, and its angle from face 0.
 AXIAL, RADIAL, ANGLE = range(3)

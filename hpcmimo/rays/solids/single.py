@@ -26,8 +26,8 @@ from hpcmimo.rays.solids.sides import (
     upright,
 )
 from hpcmimo.rays.solids.sights import ANGLE, AXIAL, MIRRORED, RADIAL, ROW, angle_of, image, local, radius_of
-from hpcmimo.rays.solids.vectors import Vector, row, row_of, whole_number
 from hpcmimo.rays.solids.walk import NO_ROOM, World, follow
+from hpcmimo.rays.vectors import Vector, row, row_of, whole_number
 
 
 @lean_kernel

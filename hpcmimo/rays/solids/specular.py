@@ -14,8 +14,8 @@ from hpcmimo.rays.solids.crossings import NO_EDGE
 from hpcmimo.rays.solids.fans import MOST_FANS, TooManyFans
 from hpcmimo.rays.solids.layout import layout_of
 from hpcmimo.rays.solids.legs import REFLECTIONS, TARGET, LegFinder, Legs, Spans
-from hpcmimo.rays.solids.vectors import Vector, dot, flag, row, whole_number
 from hpcmimo.rays.solids.walk import NO_ROOM, World, axis_of, walk
+from hpcmimo.rays.vectors import Vector, dot, flag, row, whole_number
 from hpcmimo.scene.building import Scene
 
 

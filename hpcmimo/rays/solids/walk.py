@@ -12,7 +12,7 @@ from hpcmimo.rays.plan_view import OPAQUE
 from hpcmimo.rays.solids.crossings import EVENTS, Walls, holds, lay_trail, note, reverse
 from hpcmimo.rays.solids.layout import Layout, Levels
 from hpcmimo.rays.solids.legs import BELOW, LEVEL, PLAN, REFLECTIONS
-from hpcmimo.rays.solids.vectors import Vector, cross, dot, mirrored, moved, row, scaled, unit, whole_number
+from hpcmimo.rays.vectors import Vector, cross, dot, mirrored, moved, row, scaled, unit, whole_number
 
 BLOCKED, NO_ROOM = -1, -2
 _PASSING = 2  # the column of a face's transmission

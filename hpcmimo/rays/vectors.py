@@ -1,4 +1,4 @@
-"""Three numbers as a value in a kernel."""
+"""Points and directions as tuples, which a kernel keeps in registers."""
 
 import math
 from typing import Any, TypeAlias
@@ -15,13 +15,18 @@ flag: Any = np.bool_
 
 
 @inline
-def row(rows: Real, i: int) -> Vector:
-    return rows[i, 0], rows[i, 1], rows[i, 2]
+def row(array: Real, i: int, start: int = 0) -> Vector:
+    return array[i, start], array[i, start + 1], array[i, start + 2]
 
 
 @inline
 def row_of(tables: Real, table: int, i: int) -> Vector:
     return tables[table, i, 0], tables[table, i, 1], tables[table, i, 2]
+
+
+@inline
+def put(array: Real, i: int, start: int, a: Vector) -> None:
+    array[i, start], array[i, start + 1], array[i, start + 2] = a
 
 
 @inline
@@ -36,8 +41,12 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 @inline
 def moved(a: Vector, distance: float, b: Vector) -> Vector:
-    """a + distance · b."""
     return a[0] + distance * b[0], a[1] + distance * b[1], a[2] + distance * b[2]
+
+
+@inline
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inline
@@ -51,5 +60,6 @@ def unit(a: Vector) -> Vector:
 
 
 @inline
-def mirrored(a: Vector, normal: Vector) -> Vector:
-    return moved(a, -2 * dot(a, normal), normal)
+def mirrored(a: Vector, normal: Vector, offset: float = 0.0) -> Vector:
+    """A point's image in the plane normal·p = offset; with offset 0, a direction's."""
+    return moved(a, -2 * (dot(a, normal) - offset), normal)
