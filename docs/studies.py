@@ -26,7 +26,9 @@ def phase_between_paths(result):
 
 def five_solvers(result):
     yield result.capacity.max("frequency")
-    yield abs(result.capacity - result.capacity.sel(method="wire MoM")).max("frequency").rename("largest difference")
+    yield (
+        abs(result.capacity - result.capacity.sel({"method": "wire MoM"})).max("frequency").rename("largest difference")
+    )
     impedance = result.impedance.sel(configuration="A", port_i=0, frequency=[2e9, 3e9])
     ratio = impedance.sel(port_j=3, drop=True) / impedance.sel(port_j=2, drop=True)
     yield ratio.copy(data=np.angle(ratio, deg=True)).rename("arg(Z14/Z13)")

@@ -8,6 +8,8 @@ import numpy as np
 
 from hpcmimo.constants import Index, Real
 
+BOX_FACES = [[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]  # of a Block
+
 
 @dataclass(frozen=True, eq=False)
 class Wire:

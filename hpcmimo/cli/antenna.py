@@ -64,6 +64,8 @@ def antenna(
     place = {"transmitter": transmitter}
     _refuse_inputs(loaded.source.files, start)
     library, warnings = solving_library(loaded, Watch(progress=lambda text: print(text, file=sys.stderr)))
+    if not getattr(loaded.case().channel, "coupling", True):
+        warnings = [*warnings, "the job has coupling = false, so what follows is without the mutual impedances"]
     for text in warnings:
         warn(text)
     for name in [side] if side else ["tx", "rx"]:

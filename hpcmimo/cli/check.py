@@ -9,13 +9,17 @@ if TYPE_CHECKING:
     from hpcmimo.job.job import Job
 
 
-def check(job: JobFile, /, *, draw: Flag = False, output: Picture = None, settings: Settings = None) -> None:
+def check(
+    job: JobFile, /, *, draw: Flag = False, output: Picture = None, ranks_per_solve: int = 1, settings: Settings = None
+) -> None:
     """Validate a job, and estimate its tasks, memory, store and time.
 
     Parameters
     ----------
     draw
         Draw the scene, the antennas and the materials.
+    ranks_per_solve
+        Judge the memory as one of so many MPI ranks that share each solve.
     """
     loaded = load_job(job, settings)
     from hpcmimo.sweep.plan import make_plan
@@ -23,7 +27,7 @@ def check(job: JobFile, /, *, draw: Flag = False, output: Picture = None, settin
     from hpcmimo.sweep.resources import byte_text, require_disk, require_memory, usable_cores
 
     plan = make_plan(loaded)
-    require_memory(plan)
+    require_memory(plan, ranks_per_solve=max(ranks_per_solve, 1))
     require_disk(plan, Path())
     for text in plan.solve_costs.warnings:
         warn(text)

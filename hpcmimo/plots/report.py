@@ -28,6 +28,7 @@ from hpcmimo.results.selection import (
     thinned,
 )
 from hpcmimo.results.summary import capacity_rows
+from hpcmimo.sweep.ledger import Ledger
 from hpcmimo.sweep.variables import FLAGS
 
 _MAPPED = ("capacity", "path_gain_db", "delay_spread")
@@ -36,7 +37,7 @@ _MAPPED = ("capacity", "path_gain_db", "delay_spread")
 def report_html(store: Path, result: xr.Dataset, place: Mapping[str, int], target: float | None = None) -> str:
     """The page. `place` fixes dimensions at an index, and `target` in Mbit/s replaces the job's."""
     page, part = Page(store.resolve().name.removesuffix(".zarr")), result.isel(place)
-    _cautions(page, part)
+    _cautions(page, store, part)
     plan, stated = planning_at(result, place) if has_planning(result) else (xr.Dataset(), None)
     if target and "rate" not in plan:
         raise InputError("--target: the job has no bandwidth, so there are no rates. Give one under [capacity].")
@@ -61,7 +62,11 @@ def _is_mapped(data: xr.DataArray) -> bool:
     return placed and ("point" in long_dims(data) or {"x", "y"} <= set(long_dims(data)))
 
 
-def _cautions(page: Page, part: xr.Dataset) -> None:
+def _cautions(page: Page, store: Path, part: xr.Dataset) -> None:
+    ledger, planned = Ledger(store), json.loads(part.attrs.get("warnings", "[]"))
+    recorded = {text for name in ledger.names("done") for text in (ledger.record(name) or {}).get("warnings", ())}
+    for text in [*planned, *sorted(text for text in recorded if not any(old.endswith(text) for old in planned))]:
+        page.text(text, "warning")
     if missing := float(np.isnan(thinned(part["capacity"]).values).mean()):
         page.text(f"The run is not complete: {missing:.1%} of the values are missing, and left out below.", "warning")
     flags = thinned(part["model_warning"]).values if "model_warning" in part else np.zeros(1, int)

@@ -8,12 +8,10 @@ import numpy as np
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from hpcmimo.antennas.geometry import Structure
+from hpcmimo.antennas.geometry import BOX_FACES, Structure
 from hpcmimo.constants import Real
 from hpcmimo.plots.figure import picture
 from hpcmimo.plots.floor import draw_floor, frame, legend_below
-
-_BOX_FACES = [[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]
 
 
 def plot_setup(
@@ -44,8 +42,8 @@ def _draw_structure(axes: Axes3D, structure: Structure, title: str) -> None:
         axes.plot(*wire.points.T * 1e3, color="#b5651d", linewidth=1.5)
     metal = [plate.points for plate in structure.plates]
     metal += [triangle for surface in structure.surfaces for triangle in surface.points[surface.triangles]]
-    metal += [face for block in structure.blocks if block.metal for face in block.points[_BOX_FACES]]
-    filled = [face for block in structure.blocks if not block.metal for face in block.points[_BOX_FACES]]
+    metal += [face for block in structure.blocks if block.metal for face in block.points[BOX_FACES]]
+    filled = [face for block in structure.blocks if not block.metal for face in block.points[BOX_FACES]]
     for faces, colour, alpha in ((filled, "seagreen", 0.15), (metal, "#d99a5b", 0.7)):
         if faces:
             sheets = [face * 1e3 for face in faces]

@@ -1,16 +1,18 @@
 """What a job will take. The figures follow from the job alone, so that tiles are the same on every machine."""
 
+import contextlib
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from hpcmimo.errors import InputError
 from hpcmimo.job.channel import FullWave, Ring
 from hpcmimo.job.document import key_text
 from hpcmimo.job.job import Job
 from hpcmimo.job.model import Banded
 from hpcmimo.job.rays import Rays
-from hpcmimo.job.sections import combinations
+from hpcmimo.job.sections import Place, combinations
 from hpcmimo.sweep.ray_links import search_size
 from hpcmimo.sweep.solves import LINK, assess, collides, reworded, sides, solve_axes
 from hpcmimo.sweep.variables import port_counts, search_axes
@@ -38,18 +40,14 @@ def solve_costs(job: Job, sizes: Mapping[str, int]) -> SolveCosts:
         sample = list(combinations(axes, _SAMPLED))
         for place in (place for place in sample if side in sides(job, place)):
             costs.count = 1
-            section = job.channel if side == LINK else job.station(side, place).antenna
-            twins = [station.antenna.table for station in job.transmitters] == [section.table]
+            twins = [station.antenna.table for station in job.transmitters] == [job.receiver.antenna.table]
             if side == "rx" and twins and "tx" in sides(job, place):
                 continue
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
-                for end in ("tx", "rx") if side == LINK else ():
-                    with job.station(end, place).antenna.blame(place):
-                        assess(job, end, place, job.frequencies)
                 if side == LINK and collides(job, place):
                     continue
-                with section.blame(place):
+                with _blame(job, side, place):
                     whole, ports = assess(job, side, place, job.frequencies)
                     single = assess(job, side, place, job.frequencies[:1])[0] if frequencies > 1 else whole
             said = (reworded(job, side, place, str(warning.message)) for warning in caught)
@@ -70,6 +68,24 @@ def solve_costs(job: Job, sizes: Mapping[str, int]) -> SolveCosts:
         )
     costs.warnings = list(dict.fromkeys(costs.warnings))
     return costs
+
+
+@contextlib.contextmanager
+def _blame(job: Job, side: str, place: Place) -> Iterator[None]:
+    """Name the antenna that a solver objects to. In a full-wave link that may be either, or how they are placed."""
+    if side != LINK:
+        with job.station(side, place).antenna.blame(place):
+            yield
+        return
+    with job.source.blame(("channel",), place):
+        try:
+            yield
+        except InputError:
+            # Walls of the grid belong to the link, so with them an antenna cannot be judged alone.
+            for end in () if getattr(job.case(place).tx_antenna, "boundaries", None) else ("tx", "rx"):
+                with _blame(job, end, place):
+                    assess(job, end, place, job.frequencies)
+            raise
 
 
 def _cautions(job: Job) -> list[str]:

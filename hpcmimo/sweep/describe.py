@@ -66,6 +66,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
     port_axes = {*job.axes_of("tx", "antenna"), *job.axes_of("rx", "antenna")} if "port_i" in plan.sizes else set()
     nested = {
         "job": job.resolved(),
+        "warnings": plan.solve_costs.warnings,
         "input_hashes": job.source.files.hashes,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
         "floor_plan": _along(job, job.channel.axes_of("scene"), lambda place: floor_plan(job, place)),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpcmimo import fdtd, mom
+from hpcmimo.antennas.contact import touch
 from hpcmimo.antennas.dipoles import row_centres
 from hpcmimo.antennas.effort import Effort
 from hpcmimo.antennas.feed import fed
@@ -102,17 +103,12 @@ def reworded(job: Job, side: str, place: Place, message: str) -> str:
 
 
 def collides(job: Job, place: Place) -> bool:
-    """Whether one receiver of many stands so far inside the transmitter that a full-wave solve is impossible."""
-    if job.receiver.end.at(place).position:
-        return False
-    reach = sum(np.linalg.norm(a.structure.corners(), axis=1).max() for a in _antennas(job, LINK, place))
-    if np.linalg.norm(np.subtract(*(spot for _, spot in _poses(job, place)))) > 1.1 * reach:
-        return False
-    try:
-        assess(job, LINK, place, job.frequencies[:1])
-    except InputError:
-        return True
-    return False
+    """Whether the arrays of a full-wave link touch. That is an error for a single receiver, but does not fail a map."""
+    touching = touch(*_placed(job, place))
+    if touching and job.receiver.end.at(place).position:
+        with job.source.blame(("rx", "position"), place):
+            raise InputError("the receiving array touches the transmitting one. Move them apart")
+    return touching
 
 
 def run_solve(job: Job, solve: Solve, watch: Watch, comm: Any = None) -> Arrays:
@@ -197,8 +193,9 @@ def _poses(job: Job, place: Place) -> list[tuple[Real, Real]]:
     return [(case.tx.rotation, np.array(case.tx.position)), (case.rx.rotation, receiver)]
 
 
+def _placed(job: Job, place: Place) -> list[Structure]:
+    return [a.structure.placed(*pose) for a, pose in zip(_antennas(job, LINK, place), _poses(job, place), strict=True)]
+
+
 def _structure(job: Job, side: str, place: Place) -> Structure:
-    structures = [antenna.structure for antenna in _antennas(job, side, place)]
-    if side != LINK:
-        return structures[0]
-    return joined([s.placed(*pose) for s, pose in zip(structures, _poses(job, place), strict=True)])
+    return joined(_placed(job, place)) if side == LINK else _antennas(job, side, place)[0].structure

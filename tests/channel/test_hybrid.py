@@ -49,3 +49,14 @@ def test_a_full_wave_receiver_inside_the_transmitter_is_flagged_and_fails_nothin
 
 def test_a_full_wave_job_whose_only_point_is_inside_the_transmitter_completes():
     assert run(tables((0, 0, 0), [(0, 0, 0)], DIPOLE_PAIR, model="full-wave")).model_warning == 4
+
+
+def test_a_full_wave_link_in_one_fdtd_grid_may_stand_on_a_wall():
+    """Two monopoles on an electric wall have half the impedances of two dipoles."""
+    monopole = {"kind": "conductors", "wires": [{"points": [[0, 0, 0], [0, 0, 0.03]], "radius": 2e-4}]}
+    monopole |= {"ports": [{"position": [0, 0, 0], "gap": 4e-4}], "solver": "fdtd", "cell": 0.003}
+    monopole["boundaries"] = ["cpml"] * 4 + ["electric", "cpml"]
+    dipole = {"kind": "dipoles", "length": 0.06, "radius": 2e-4}
+    ends, extra = ((0, 0, 0), [(0, 0.06, 0)]), {"output.extra": "impedance"}
+    halves, wholes = (run(tables(*ends, antenna, model="full-wave"), overrides=extra) for antenna in (monopole, dipole))
+    np.testing.assert_allclose(halves.impedance, wholes.impedance / 2, atol=3)

@@ -210,3 +210,5 @@ def test_bad_meshes_and_ports_are_refused(structure, message):
 def test_a_mesh_too_coarse_for_the_frequency_warns():
     with pytest.warns(ModelWarning, match="too coarse"):
         assess(MESHED, [8 * F])
+    with pytest.raises(InputError, match="unit"):
+        assess(MESHED, [1000 * F])
