@@ -2,14 +2,15 @@
 
 import os
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from hpcmimo.cli.shared import COMPLETE, FAILED, STOPPED, Flag, JobFile, Settings, load_job, picture_beside, warn
-from hpcmimo.errors import InputError
+from hpcmimo.cli.ending import prepared
+from hpcmimo.cli.shared import COMPLETE, FAILED, STOPPED, Flag, JobFile, Settings, load_job, warn
 from hpcmimo.sweep.options import Options
 from hpcmimo.sweep.signals import on_stop_signal
 
@@ -69,8 +70,9 @@ def run(
         Show the tracebacks of errors and of failed tasks.
     """
     options = Options(backend, workers, scheduler, slurm_jobs, dashboard, report, ranks_per_solve, shard, overwrite)
-    lead = partial(_lead, job, settings, output or Path(f"{job.stem}.zarr"), options, debug)
-    with on_stop_signal(_quit):
+    store = output or Path(f"{job.stem}.zarr")
+    with prepared(store, wanted=not options.uses_mpi and shard is None) as show, on_stop_signal(_quit):
+        lead = partial(_lead, job, settings, store, options, debug, show)
         if not options.uses_mpi:
             return lead(None)
         from hpcmimo.sweep.launcher import find_launch
@@ -91,7 +93,13 @@ def _quit() -> None:
 
 
 def _lead(
-    job: Path, settings: list[str] | None, store: Path, options: Options, debug: bool, world: "World | None"
+    job: Path,
+    settings: list[str] | None,
+    store: Path,
+    options: Options,
+    debug: bool,
+    show: Callable[[], None],
+    world: "World | None",
 ) -> int:
     options.check()
     loaded = load_job(job, settings)
@@ -113,19 +121,5 @@ def _lead(
         return FAILED
     print(f"{store}: {counts}." + ("" if summary.complete else " Other shards have yet to finish."), flush=True)
     if summary.complete:
-        _show(store)
+        show()
     return COMPLETE
-
-
-def _show(store: Path) -> None:
-    from hpcmimo.cli.figures import print_figures
-    from hpcmimo.plots.result import plot_result
-    from hpcmimo.sweep.manifest import open_store
-
-    with open_store(store) as result:
-        print_figures(result)
-        try:
-            plot_result(result, picture_beside(store))
-            print(f"Picture: {picture_beside(store)}")
-        except InputError as error:
-            warn(f"the store is complete, but there is no picture. {error}")

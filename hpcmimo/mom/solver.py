@@ -100,10 +100,7 @@ def _checked_model(
     corners = model.elements.corners
     cell = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max() * frequencies[-1] / SPEED_OF_LIGHT
     if cell > 2:
-        raise InputError(
-            f"the mesh has edges of {cell:.3g} wavelengths, and is {np.ptp(corners.reshape(-1, 3), axis=0).max():.3g} m "
-            "across. Check its unit and the frequency"
-        )
+        raise InputError(f"the mesh has edges of {cell:.3g} wavelengths. Check its unit and the frequency")
     if cell > 0.2:
         warnings.warn(
             f"the mesh is too coarse for {frequencies[-1]:.6g} Hz: its longest edge is {cell:.2g} wavelengths. "

@@ -16,9 +16,9 @@ import xarray as xr
 import hpcmimo
 from hpcmimo.channel.planning import band_starts, band_weights, interfered_capacity
 from hpcmimo.cli import main
-from hpcmimo.plots import sheet
 from hpcmimo.plots.page import toml_text
 from hpcmimo.results import planning as planning_module
+from hpcmimo.results import sheet
 from hpcmimo.results.planning import areas, planning, planning_at
 
 NAMES = ["=1+1", "<img src=x onerror=alert(1)>é"]
