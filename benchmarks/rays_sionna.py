@@ -73,9 +73,7 @@ def main(folder, calls):
     print(f"  floor: {floor_text}; Sionna {rate:.2f} receivers a second; ratio {len(floor_places) / floor / rate:.0f}")
     print(f"  room 1 as a mesh, 10⁶ rays: {mesh_text}; ratio {peer_room / mesh:.1f}")
     print(f"  Sionna finds {sum(map(len, theirs)) / sum(map(len, ours)):.0%} as many paths. Of those, ", end="")
-    print(
-        f"{np.mean(apart < 1):.2%} have a twin of the same delay here, {np.mean(apart < 0.01):.1%} within 1% in magnitude"
-    )
+    print(f"{np.mean(apart < 1):.2%} have a twin in delay, {np.mean(apart < 0.01):.1%} within 1% in magnitude")
     print(f"  The median difference in magnitude is {np.median(apart):.1e}")
     # Sionna's points lie some 0.3 mm off the specular ones. Near a null, such as Brewster's angle, that makes percents.
     return int(np.mean(apart < 1) < 0.999 or np.median(apart) > 1e-3)
