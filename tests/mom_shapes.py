@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcmimo.antennas.geometry import Gap, Plate, Structure, Surface
+from hpcmimo.antennas.solved import Radiator
 
 X, Y, Z = np.eye(3)
 ORIGIN = np.zeros(3)
@@ -43,3 +44,18 @@ def sphere(radius, divisions):
     lattice, triangles = np.unique(corners, axis=0, return_inverse=True)
     points = np.sin(lattice * (np.pi / 2 / n))
     return Surface(radius * points / np.linalg.norm(points, axis=1, keepdims=True), triangles.reshape(-1, 3))
+
+
+def radiator_of_currents(points, currents, wavenumber):
+    """The radiator of current elements (ports, n, 3), in A·m, at (n, 3) points."""
+    spread = points - points.mean(axis=0)
+    frame = np.linalg.eigh(spread.T @ spread)[1]
+    along = points @ frame
+    centre = frame @ (along.min(axis=0) + along.max(axis=0)) / 2
+    offsets = points - centre
+
+    def moment(directions):
+        batches = np.array_split(directions, 1 + len(directions) * len(points) // 2**21)
+        return np.concatenate([np.exp(1j * wavenumber * (d @ offsets.T)) @ currents for d in batches], axis=1)
+
+    return Radiator.fit(moment, centre, float(np.linalg.norm(offsets, axis=1).max()), wavenumber, frame)

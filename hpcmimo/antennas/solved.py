@@ -51,21 +51,6 @@ class Radiator:
         local = moment(directions @ frame.T) @ frame
         return cls(centre, radius, frame, local.transpose(0, 2, 1) @ (harmonics(directions, degree) * weights).T)
 
-    @classmethod
-    def of_currents(cls, points: Real, currents: Complex, wavenumber: float) -> "Radiator":
-        """The radiator of current elements (ports, n, 3), in A·m, at (n, 3) points."""
-        spread = points - points.mean(axis=0)
-        frame = np.linalg.eigh(spread.T @ spread)[1]
-        along = points @ frame
-        centre = frame @ (along.min(axis=0) + along.max(axis=0)) / 2
-        offsets = points - centre
-
-        def moment(directions: Real) -> Complex:
-            batches = np.array_split(directions, 1 + len(directions) * len(points) // 2**21)
-            return np.concatenate([np.exp(1j * wavenumber * (d @ offsets.T)) @ currents for d in batches], axis=1)
-
-        return cls.fit(moment, centre, float(np.linalg.norm(offsets, axis=1).max()), wavenumber, frame)
-
 
 @dataclass(frozen=True, eq=False)
 class SolvedArray:

@@ -107,8 +107,8 @@ def build_model(structure: Structure, frequencies: Sequence[float] | Real, setti
     for n, load in enumerate(structure.loads):
         apart = [np.linalg.norm(load.gap.position - port.position) for port in structure.ports]
         if min(apart) <= SNAP * cell:
-            own, ports = load.gap.direction, structure.ports[int(np.argmin(apart))].direction
-            if own is not None and ports is not None and abs(own @ ports) < 0.5:
+            own, fed = load.gap.direction, structure.ports[int(np.argmin(apart))].direction
+            if own is not None and fed is not None and abs(own @ fed) < 0.5:
                 raise InputError(
                     f"loads[{n}] lies across the port in its cell. Give it the port's direction, or move it"
                 )

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from mom_shapes import radiator_of_currents
 
 from hpcmimo.antennas.dipoles import ideal_dipoles
 from hpcmimo.antennas.geometry import rotation_matrix
 from hpcmimo.antennas.harmonics import harmonics, sphere_rule
-from hpcmimo.antennas.solved import Radiator, SolvedArray
+from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.constants import wavenumber_at
 
 
@@ -20,7 +21,7 @@ def test_a_turned_and_reloaded_pattern_is_the_sum_over_its_currents(size):
     k, turn = wavenumber_at(2e9), rotation_matrix(20, 50, -70)
     points = rng.uniform(-size, size, (30, 3)) / 2 + [0.4, 0, 0.1]
     currents = rng.normal(size=(2, 30, 3)) + 1j * rng.normal(size=(2, 30, 3))
-    array = SolvedArray(2e9, np.eye(2, dtype=complex), (Radiator.of_currents(points, currents, k),))
+    array = SolvedArray(2e9, np.eye(2, dtype=complex), (radiator_of_currents(points, currents, k),))
     directions = sphere_rule(4)[0]
     expected = np.exp(1j * k * directions @ (points @ turn.T).T) @ (currents @ turn.T)
     expected -= np.sum(expected * directions, axis=-1, keepdims=True) * directions

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mom_shapes import ORIGIN, X, Y, Z, card, grid, rectangle, sphere
+from mom_shapes import ORIGIN, X, Y, Z, card, grid, radiator_of_currents, rectangle, sphere
 from scipy.special import lpmv, spherical_jn, spherical_yn
 
 from hpcmimo.antennas.dipoles import strip_dipoles, wire_dipoles
 from hpcmimo.antennas.geometry import Block, Gap, Load, Structure, Surface, Wire, box_corners, rotation_matrix
-from hpcmimo.antennas.solved import Radiator
 from hpcmimo.constants import ETA_0, SPEED_OF_LIGHT
 from hpcmimo.errors import InputError, ModelWarning
 from hpcmimo.mom import Settings, assess, solve
@@ -142,7 +141,7 @@ def test_radiators_match_a_fit_to_the_sampled_pattern():
     model = discretise(MESHED.placed(rotation_matrix(10, 20, 30), X), 1.0)
     currents = np.random.default_rng(0).normal(size=(model.unknowns, 4)).view(complex)
     moments = np.einsum("ecj,ecpx->jepx", (model.basis.T @ currents).reshape(-1, 3, 2), model.elements.moments)
-    fitted = Radiator.of_currents(model.elements.points.reshape(-1, 3), moments.reshape(2, -1, 3), K)
+    fitted = radiator_of_currents(model.elements.points.reshape(-1, 3), moments.reshape(2, -1, 3), K)
     (ours,) = radiators_of(model, [np.arange(len(model.elements))], currents, K)
     directions = rotation_matrix(5, 60, 110)
     found, wanted = (r.moment(directions) * np.exp(1j * K * directions @ r.centre)[:, None] for r in (ours, fitted))

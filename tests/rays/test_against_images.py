@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from image_method import all_paths, mutual_impedance
+from mom_shapes import radiator_of_currents
 
-from hpcmimo.antennas.solved import Radiator, SolvedArray
+from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.channel.network import channel_matrix, currents_per_wave
 from hpcmimo.constants import wavenumber_at
 from hpcmimo.rays.dyads import tabulate
@@ -25,7 +26,7 @@ FOIL = Material((Layer(0.03, itu="wood"), Layer(0.001, itu="metal")))
 def random_array(rng, ports, radiators):
     def radiator():
         points = rng.uniform(-0.1, 0.1, 3) + rng.uniform(-0.02, 0.02, (4, 3))
-        return Radiator.of_currents(
+        return radiator_of_currents(
             points, rng.normal(size=(ports, 4, 6)).view(complex) / 100, wavenumber_at(FREQUENCY)
         )
 
