@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from hpcmimo.constants import Real
 
@@ -18,6 +19,8 @@ def draw_floor(axes: Axes, plan: Mapping[str, Any], transmitters: Sequence[Seque
         if lines:
             width = 1.2 if len(plan["walls"]) < 300 else 0.5
             walls = LineCollection(lines, colors="black", linewidths=width, linestyles=style, label=label, zorder=3)
+            # A pale rim keeps walls visible on the dark end of a colour scale.
+            walls.set_path_effects([withStroke(linewidth=width + 0.8, foreground="white", alpha=0.45)])
             axes.add_collection(walls, autolim=False)
     if boxes := [wall["points"] for wall in plan["walls"] if wall.get("box")]:
         filled = PolyCollection(boxes, facecolors="0.5", edgecolors="none", alpha=0.4, label="box", zorder=2.9)
