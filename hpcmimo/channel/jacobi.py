@@ -65,16 +65,16 @@ def _enter(matrix: Complex, work: Real, i: int) -> None:
 
 
 @inline
+def _entry(work: Real, row: int) -> tuple[Lanes, Lanes]:
+    return _load(work, row), _load(work, row + 1)
+
+
+@inline
 def _rotate(work: Real, first: int, second: int, columns: int) -> Lanes:
     """Make two rows orthogonal. A lane in which they are so already is left bit for bit; the others give a one."""
     a, b, real, imag = _zeros(), _zeros(), _zeros(), _zeros()
     for j in range(0, 2 * columns, 2):
-        xr, xi, yr, yi = (
-            _load(work, first + j),
-            _load(work, first + j + 1),
-            _load(work, second + j),
-            _load(work, second + j + 1),
-        )
+        (xr, xi), (yr, yi) = _entry(work, first + j), _entry(work, second + j)
         a, b = a + xr * xr + xi * xi, b + yr * yr + yi * yi
         real, imag = real + xr * yr + xi * yi, imag + xi * yr - xr * yi
     overlap, half = real * real + imag * imag, (b - a) * 0.5
@@ -86,12 +86,7 @@ def _rotate(work: Real, first: int, second: int, columns: int) -> Lanes:
     scale = active / np.sqrt(2.0 * root * h)
     cosine, real, imag = h * scale + (1.0 - active), sign * scale * real, sign * scale * imag
     for j in range(0, 2 * columns, 2):
-        xr, xi, yr, yi = (
-            _load(work, first + j),
-            _load(work, first + j + 1),
-            _load(work, second + j),
-            _load(work, second + j + 1),
-        )
+        (xr, xi), (yr, yi) = _entry(work, first + j), _entry(work, second + j)
         store(work, first + j, cosine * xr - real * yr + imag * yi)
         store(work, first + j + 1, cosine * xi - real * yi - imag * yr)
         store(work, second + j, cosine * yr + real * xr + imag * xi)
