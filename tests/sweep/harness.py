@@ -128,10 +128,15 @@ class Process:
     def signal(self, number):
         os.killpg(self.popen.pid, number)
 
-    def finish(self, status=0):
-        """Wait for an exit status, and see that no process stays behind."""
+    def exit(self, status=0):
+        """Wait for an exit status alone: a Slurm job counts as family of its sbatch, and outlives it."""
         wait_until(lambda: self.popen.poll() is not None, lambda: self.output)
         assert status is None or self.popen.returncode == status, self.output
+        return self.output
+
+    def finish(self, status=0):
+        """Wait for an exit status, and see that no process stays behind."""
+        self.exit(status)
         wait_until(lambda: not self.family(), lambda: f"Left behind: {self.family()}")
         return self.output
 

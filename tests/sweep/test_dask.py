@@ -96,6 +96,15 @@ def test_a_stale_or_missing_scheduler_file_is_bad_input(bench, trials, monkeypat
     assert not bench.store.exists()
 
 
+def test_a_taken_dashboard_port_gives_way_quietly(bench, trials):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        script = f"import hpcmimo; hpcmimo.run('job.toml', 'job.zarr', backend='dask', workers=1, dashboard={port})"
+        output = bench.start(sys.executable, "-W", "error", "-c", script).finish()
+    assert int(re.search(r"Dashboard: http://127\.0\.0\.1:(\d+)", output)[1]) != port
+    assert "Warning" not in output
+
+
 def test_an_unguarded_script_with_threads_runs_once(bench, trials):
     (bench.folder / "script.py").write_text(
         "import threading, hpcmimo\n"

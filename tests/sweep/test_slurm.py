@@ -36,11 +36,11 @@ def logs(bench):
 
 
 def submit(bench, *options, job="job.toml"):
-    return re.search(r"Submitted batch job (\d+)", bench.start(*HPCMIMO, "submit", job, *options).finish())[1]
+    return re.search(r"Submitted batch job (\d+)", bench.start(*HPCMIMO, "submit", job, *options).exit())[1]
 
 
 def sbatch(bench, script, *options):
-    output = bench.start("sbatch", *options, SCRIPTS / f"{script}.sbatch", "job.toml").finish()
+    output = bench.start("sbatch", *options, SCRIPTS / f"{script}.sbatch", "job.toml").exit()
     return re.search(r"Submitted batch job (\d+)", output)[1]
 
 

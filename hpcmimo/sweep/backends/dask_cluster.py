@@ -80,7 +80,9 @@ def start(
         scheduler = {"host": host, "port": 0, "protocol": "tls", "security": security}
         scheduler |= {"dashboard": False, "dashboard_address": options.dashboard_address}
         with warnings.catch_warnings():
+            # Dask moves on from a port that is taken, and drops the socket with which it tried.
             warnings.filterwarnings("ignore", "Port .* is already in use")
+            warnings.filterwarnings("ignore", "unclosed <socket", ResourceWarning)
             spec = {"cls": Scheduler, "options": scheduler}
             cluster = stack.enter_context(SpecCluster(scheduler=spec, security=security, silence_logs=logging.CRITICAL))
         stack.callback(processes.close)
