@@ -121,6 +121,18 @@ def spread(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) 
     return builder.shuffle_vector(first, first, ir.VectorType(_WORD, kind.width)([0] * kind.width))
 
 
+@intrinsic
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return c.call(builder, "fmuladd", *(spread(context, builder, *pair, c) for pair in pairs))
+
+    return c(a, b, c), emit
+
+
+fma: Any = _fma  # (a, b, lanes): a·b + lanes, where it matters which of two products joins the sum unrounded
+
+
 def _binary(symbols: list[Any], operation: Callable[[Any, LanesType, Any, Any], Any]) -> None:
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:

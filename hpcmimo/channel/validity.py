@@ -1,16 +1,17 @@
 """Where joining separately solved arrays by far fields stops being accurate."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.constants import Real
-from hpcmimo.rays.mesh.nearness import near_mesh
+from hpcmimo.rays.mesh.nearness import mesh_clearance
 from hpcmimo.scene.building import Scene
 from hpcmimo.scene.mesh import MeshScene
-from hpcmimo.scene.panels import near_surface
+from hpcmimo.scene.panels import clearance
 
 
 def far_field_distance(array: SolvedArray) -> float:
@@ -31,13 +32,17 @@ def in_near_field(tx: SolvedArray, rx: SolvedArray, offsets: Real) -> np.ndarray
     return near
 
 
-def near_wall(array: SolvedArray, scene: Scene | MeshScene, positions: Real) -> np.ndarray:
-    """Whether the array, at each of (n, 3) positions, has a radiator within a wavelength of a surface."""
-    wavelength, centres = 2 * math.pi / array.wavenumber, _centres(array)
-    within = partial(near_mesh, scene) if isinstance(scene, MeshScene) else partial(near_surface, scene)
-    near = within(positions, wavelength + np.linalg.norm(centres, axis=1).max())
-    close = (positions[near, None] + centres).reshape(-1, 3)
-    near[near] = within(close, wavelength).reshape(-1, len(centres)).any(axis=1)
+def near_wall(arrays: Sequence[SolvedArray], scene: Scene | MeshScene, positions: Real) -> np.ndarray:
+    """(arrays, n): whether each array, at each of (n, 3) positions, has a radiator within a wavelength of a surface."""
+    distance = partial(mesh_clearance, scene) if isinstance(scene, MeshScene) else partial(clearance, scene)
+    wavelengths = np.array([2 * math.pi / array.wavenumber for array in arrays])
+    centres, which = np.unique(np.concatenate([_centres(array) for array in arrays]), axis=0, return_inverse=True)
+    reach = wavelengths.max() + np.linalg.norm(centres, axis=1).max()
+    close = distance(positions, reach) < reach
+    apart = distance((positions[close, None] + centres).reshape(-1, 3), wavelengths.max()).reshape(-1, len(centres))
+    near = np.zeros((len(arrays), len(positions)), bool)
+    owners = np.split(which, np.cumsum([len(array.radiators) for array in arrays])[:-1])
+    near[:, close] = [apart[:, own].min(axis=1) < limit for own, limit in zip(owners, wavelengths, strict=True)]
     return near
 
 

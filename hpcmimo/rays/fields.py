@@ -5,6 +5,7 @@ where r is the exact unfolded distance between the two radiators.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,14 +13,13 @@ import numpy as np
 
 from hpcmimo.constants import ETA_0, Complex, Index, Real
 from hpcmimo.jit import inline, lean_kernel
-from hpcmimo.lanes import Lanes, aligned_rows, lane, store
+from hpcmimo.lanes import Lanes, aligned_rows, store
 from hpcmimo.rays.bundle import (
     ARRIVAL,
     DEPARTURE,
     DYAD,
     LENGTH,
     PRESENT,
-    ROWS,
     WIDTH,
     add_product,
     load,
@@ -27,10 +27,15 @@ from hpcmimo.rays.bundle import (
     store_pair,
     times,
 )
-from hpcmimo.rays.dyads import Coefficients, put_dyad
+from hpcmimo.rays.bundling import choose, fill_bundle
+from hpcmimo.rays.dyads import BAND, Coefficients, tabulate
+from hpcmimo.rays.modes import Modes, Terminated, modes_of
 from hpcmimo.rays.paths import Paths
-from hpcmimo.rays.patterns import Fields, Modes, coherency, fill_fields
+from hpcmimo.rays.patterns import Fields, coherency, fill_geometry, fill_modes
+from hpcmimo.scene.materials import Interaction
 from hpcmimo.vecmath import cos_sin
+
+_CACHE_BYTES = 2**19  # that the sums of the links in one band may take
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,137 +49,174 @@ class RaySum:
     summary: Real
 
 
+def band_size(tx: Terminated, rx: Terminated) -> int:
+    """How many links of such arrays are best evaluated together."""
+    pairs = math.prod(sum(len(modes) for _, modes in end.modes) for end in (tx, rx))
+    return min(BAND, max(1, _CACHE_BYTES // (16 * WIDTH * max(pairs, 1))))
+
+
 class PathFields:
-    """Two arrays at one frequency, ready for batches of paths. One thread uses it at a time."""
+    """A band of links, ready for batches of paths. One thread uses it at a time.
 
-    def __init__(self, coefficients: Coefficients, tx: Modes, rx: Modes, wavenumber: float) -> None:
-        sums = aligned_rows(2 * len(tx.per_wave) * len(rx.per_wave), WIDTH)
-        scratch = _Scratch(aligned_rows(ROWS, WIDTH), Fields.empty(tx), Fields.empty(rx), sums)
-        self._tx, self._rx, self._fixed = tx, rx, (coefficients, tx, rx, scratch, float(wavenumber))
-        self._scale = wavenumber * ETA_0 / (4 * math.pi)
+    The links differ in frequency or antennas. They share each bundle of paths while it is in the cache, the look-ups in
+    the walls' tables, and, as long as no radiator moves, all angles and distances. Their arrays must have as many
+    ports and radiators, and their frequencies the same `table_sizes`.
+    """
 
-    def sum(self, paths: Paths, floor: float = 0.0) -> RaySum:
-        """Evaluate a batch, without the paths whose gain is below `floor` times a receiver's greatest."""
-        tx, rx, receivers = self._tx, self._rx, len(paths.first_path) - 1
-        between_modes = np.empty((receivers, len(rx.per_wave), len(tx.per_wave)), complex)
-        gain, summary = np.empty(paths.first_path[-1]), np.empty((receivers, 5))
-        _sum(paths, *self._fixed, floor, np.empty(len(gain), np.uint64), between_modes, gain, summary)
-        gain *= (2 * self._scale) ** 2 / (rx.per_wave.shape[1] * tx.per_wave.shape[1])
-        return RaySum(1j * self._scale * (rx.per_ampere.T @ between_modes @ tx.per_ampere), gain, summary)
+    def __init__(self, interactions: Sequence[Interaction], tx: Sequence[Terminated], rx: Sequence[Terminated]) -> None:
+        sent, received = modes_of(tx), modes_of(rx)
+        places = np.hstack([x.reshape(len(tx), -1) for end in (sent, received) for x in (end.centres, end.frames)])
+        wavenumbers = np.array([end.array.wavenumber for end in tx])
+        self._scales = wavenumbers * ETA_0 / (4 * math.pi)
+        self._band = _Band(
+            sent,
+            received,
+            tabulate(interactions, [end.array.frequency for end in tx]),
+            wavenumbers,
+            (2 * self._scales) ** 2 / (tx[0].array.ports * rx[0].array.ports),
+            np.append(True, np.diff(places, axis=0).any(axis=1)),
+        )
+        rows = 2 * sent.first_mode[-1] * received.first_mode[-1]
+        self._scratch = _Scratch(
+            aligned_rows(DYAD + 8 * BAND, WIDTH),
+            Fields.empty(sent),
+            Fields.empty(received),
+            aligned_rows(2 * len(sent.frame) * len(received.frame) + 1, WIDTH),
+            aligned_rows(len(tx) * rows, WIDTH).reshape(len(tx), rows, WIDTH),
+            np.zeros(len(tx)),
+        )
+
+    def sum(self, paths: Paths, floor: float = 0.0) -> list[RaySum]:
+        """Evaluate a batch for each link, without the paths whose gain is below `floor` times a receiver's greatest."""
+        sent, received = self._band.tx.per_ampere, self._band.rx.per_ampere
+        links, receivers, count = len(sent), len(paths.first_path) - 1, paths.first_path[-1]
+        between_modes = np.empty((links, receivers, received.shape[1], sent.shape[1]), complex)
+        gain, summary = np.empty((links, count + WIDTH)), np.empty((links, receivers, 5))
+        chosen = np.empty((count // WIDTH + 1, WIDTH), np.int64)
+        _sum(paths, self._band, self._scratch, floor, chosen, between_modes, gain, summary)
+        between_ports = received.transpose(0, 2, 1)[:, None] @ between_modes @ sent[:, None]
+        return list(map(RaySum, 1j * self._scales[:, None, None, None] * between_ports, gain[:, :count], summary))
+
+
+class _Band(NamedTuple):
+    tx: Modes
+    rx: Modes
+    coefficients: Coefficients
+    wavenumber: Real  # (links,) as are the rest
+    gain_scale: Real
+    moved: np.ndarray  # whether any radiator stands otherwise than in the link before
 
 
 class _Scratch(NamedTuple):
-    bundle: Real
+    bundle: Real  # with a dyad for each link
     sent: Fields
     received: Fields
-    sums: Real  # 2 rows for each pair of modes, the receiver's running slowest
+    distances: Real  # 2 rows for each pair of radiators, r and 1/r; lastly 1/r between the origins
+    sums: Real  # for each link, 2 rows for each pair of modes, the receiver's running slowest
+    thresholds: Real  # (links,) the least gain that is kept
 
 
 @lean_kernel
 def _sum(
     paths: Paths,
-    coefficients: Coefficients,
-    tx: Modes,
-    rx: Modes,
+    band: _Band,
     scratch: _Scratch,
-    wavenumber: float,
     floor: float,
     chosen: Index,
     between_modes: Complex,
     gain: Real,
     summary: Real,
 ) -> None:
-    """`chosen` is room for the numbers of one receiver's paths."""
-    bundle = scratch.bundle
-    for r in range(len(between_modes)):
+    """`chosen` is room for the numbers of one receiver's paths. `gain` has a bundle to spare."""
+    bundle, thresholds, links = scratch.bundle, scratch.thresholds, len(gain)
+    for r in range(len(paths.first_path) - 1):
         first, last = paths.first_path[r], paths.first_path[r + 1]
         # A cutoff has to know the strongest path before it can add any, which takes a pass of its own.
-        threshold, passes = 0.0, 2 if floor else 1
+        passes, thresholds[:] = 2 if floor else 1, 0.0
         for sweep in range(passes):
-            count = 0
-            for path in range(first, last):
-                chosen[count] = path
-                count += sweep == 0 or gain[path] >= threshold
-            for start in range(0, count, WIDTH):
-                width = min(WIDTH, count - start)
-                _fill_bundle(paths, coefficients, chosen[start : start + width], bundle)
-                fill_fields(tx, bundle, DEPARTURE, 1.0, scratch.sent)
-                _propagate(bundle, scratch.sent.modes)
-                fill_fields(rx, bundle, ARRIVAL, -1.0, scratch.received)
-                if sweep == 0:
-                    gains = _gains(tx, rx, scratch, wavenumber)
-                    for i in range(width):
-                        gain[first + start + i] = lane(gains, i)
-                if sweep == passes - 1:
-                    _couple(tx, rx, scratch, wavenumber)
-            for path in range(first, last if floor else first):
-                threshold = max(threshold, floor * gain[path])
-        collect(scratch.sums, between_modes[r])
-        _summarise(paths, first, last, gain, threshold, summary[r])
+            for row in range(choose(gain[: links * sweep], thresholds, first, last, chosen)):
+                fill_bundle(paths, band.coefficients, chosen[row], bundle)
+                for link in range(links):
+                    _fill_ends(band, link, scratch)
+                    if sweep == 0:
+                        store(gain[link, first:], row, _gains(band, link, scratch))
+                    else:
+                        for column, path in enumerate(chosen[row]):
+                            bundle[PRESENT, column] = path >= 0 and gain[link, path] >= thresholds[link]
+                    if sweep == passes - 1:
+                        _couple(band.tx, band.rx, scratch, band.wavenumber[link], scratch.sums[link])
+            for link in range(links if sweep < passes - 1 else 0):
+                for path in range(first, last):
+                    thresholds[link] = max(thresholds[link], floor * gain[link, path])
+        for link in range(links):
+            collect(scratch.sums[link], between_modes[link, r])
+            _summarise(paths, first, last, gain[link], thresholds[link], summary[link, r])
 
 
 @inline
-def _fill_bundle(paths: Paths, coefficients: Coefficients, chosen: Index, bundle: Real) -> None:
-    """Columns beyond the chosen paths keep an earlier path's values, which are finite and count for nothing."""
-    first = np.int64(chosen[0])
-    if len(chosen) == WIDTH and np.int64(chosen[-1]) - first == WIDTH - 1:
-        for row in range(9):
-            store(bundle, DEPARTURE + row, load(paths.departure[row, first:], 0))
-            store(bundle, ARRIVAL + row, load(paths.arrival[row, first:], 0))
-        store(bundle, LENGTH, load(paths.length[first:], 0))
-    else:
-        for column, path in enumerate(chosen):
-            for row in range(9):
-                bundle[DEPARTURE + row, column] = paths.departure[row, path]
-                bundle[ARRIVAL + row, column] = paths.arrival[row, path]
-            bundle[LENGTH, column] = paths.length[path]
-    for column in range(WIDTH):
-        bundle[PRESENT, column] = column < len(chosen)
-    for column in range(len(chosen)):
-        put_dyad(paths, chosen[column], coefficients, bundle, column)
+def _fill_ends(band: _Band, link: int, scratch: _Scratch) -> None:
+    """The modes of both arrays, with the transmitter's carried along the paths."""
+    bundle, sent, received = scratch.bundle, scratch.sent, scratch.received
+    if band.moved[link]:
+        fill_geometry(band.tx, link, bundle, DEPARTURE, 1.0, sent)
+        fill_geometry(band.rx, link, bundle, ARRIVAL, -1.0, received)
+        _fill_distances(bundle, sent.offsets, received.offsets, scratch.distances)
+    fill_modes(band.tx, link, sent)
+    fill_modes(band.rx, link, received)
+    dyad = DYAD + 8 * link
+    uu, uv, vu, vv = (
+        load_pair(bundle, dyad),
+        load_pair(bundle, dyad + 2),
+        load_pair(bundle, dyad + 4),
+        load_pair(bundle, dyad + 6),
+    )
+    for row in range(0, len(sent.modes), 4):
+        u, v = load_pair(sent.modes, row), load_pair(sent.modes, row + 2)
+        store_pair(sent.modes, row, add_product(times(uu, u), uv, v))
+        store_pair(sent.modes, row + 2, add_product(times(vu, u), vv, v))
 
 
 @inline
-def _propagate(bundle: Real, modes: Real) -> None:
-    for row in range(0, len(modes), 4):
-        u, v = load_pair(modes, row), load_pair(modes, row + 2)
-        store_pair(modes, row, add_product(times(load_pair(bundle, DYAD), u), load_pair(bundle, DYAD + 2), v))
-        store_pair(modes, row + 2, add_product(times(load_pair(bundle, DYAD + 4), u), load_pair(bundle, DYAD + 6), v))
+def _fill_distances(bundle: Real, sources: Real, targets: Real, distances: Real) -> None:
+    """The unfolded distances between the radiators at these offsets."""
+    row = 0
+    for a in range(0, len(sources), 3):
+        for b in range(0, len(targets), 3):
+            u, v = load(targets, b) - load(sources, a), load(targets, b + 1) - load(sources, a + 1)
+            ahead = load(bundle, LENGTH) + (load(targets, b + 2) - load(sources, a + 2))
+            r = np.sqrt(u * u + v * v + ahead * ahead)
+            store_pair(distances, row, (r, 1.0 / r))
+            row += 2
+    store(distances, row, 1.0 / load(bundle, LENGTH))
 
 
 @inline
-def _gains(tx: Modes, rx: Modes, scratch: _Scratch, wavenumber: float) -> Lanes:
-    sent, received = coherency(tx, wavenumber, scratch.sent), coherency(rx, -wavenumber, scratch.received)
+def _gains(band: _Band, link: int, scratch: _Scratch) -> Lanes:
+    wavenumber = band.wavenumber[link]
+    sent = coherency(band.tx, link, wavenumber, scratch.sent)
+    received = coherency(band.rx, link, -wavenumber, scratch.received)
     power = sent[0] * received[0] + sent[1] * received[1] + 2.0 * times(sent[2], received[2])[0]
-    length = np.maximum(load(scratch.bundle, LENGTH), 1 / wavenumber)
-    return np.maximum(power, 0.0) / (length * length)
+    size = np.minimum(load(scratch.distances, len(scratch.distances) - 1), wavenumber)
+    return np.maximum(power, 0.0) * (size * size * band.gain_scale[link])
 
 
 @inline
-def _couple(tx: Modes, rx: Modes, scratch: _Scratch, wavenumber: float) -> None:
+def _couple(tx: Modes, rx: Modes, scratch: _Scratch, wavenumber: float, sums: Real) -> None:
     """Add a bundle to the sums between each pair of modes."""
-    sent, received, sums = scratch.sent, scratch.received, scratch.sums
-    for a in range(len(tx.centres)):
-        for b in range(len(rx.centres)):
-            r = _distance(scratch.bundle, sent.offsets, 3 * a, received.offsets, 3 * b)
+    sent, received, modes = scratch.sent.modes, scratch.received.modes, tx.per_wave.shape[1]
+    for a in range(len(tx.frame)):
+        for b in range(len(rx.frame)):
+            r, size = load_pair(scratch.distances, 2 * (a * len(rx.frame) + b))
             # Closer than λ/2π the far field would deliver more than was sent, so it grows no further.
-            size = load(scratch.bundle, PRESENT) / np.maximum(r, 1 / wavenumber)
+            size = load(scratch.bundle, PRESENT) * np.minimum(size, wavenumber)
             cosine, sine = cos_sin(-wavenumber * r)
             wave = size * cosine, size * sine
             for p in range(tx.first_mode[a], tx.first_mode[a + 1]):
-                u, v = times(wave, load_pair(sent.modes, 4 * p)), times(wave, load_pair(sent.modes, 4 * p + 2))
+                u, v = times(wave, load_pair(sent, 4 * p)), times(wave, load_pair(sent, 4 * p + 2))
                 for q in range(rx.first_mode[b], rx.first_mode[b + 1]):
-                    row = 2 * (q * len(tx.per_wave) + p)
-                    total = add_product(load_pair(sums, row), u, load_pair(received.modes, 4 * q))
-                    store_pair(sums, row, add_product(total, v, load_pair(received.modes, 4 * q + 2)))
-
-
-@inline
-def _distance(bundle: Real, sources: Real, source: int, targets: Real, target: int) -> Lanes:
-    """The unfolded distance between two radiators, whose offsets start at the given rows."""
-    u, v = load(targets, target) - load(sources, source), load(targets, target + 1) - load(sources, source + 1)
-    ahead = load(bundle, LENGTH) + (load(targets, target + 2) - load(sources, source + 2))
-    return np.sqrt(u * u + v * v + ahead * ahead)
+                    row = 2 * (q * modes + p)
+                    total = add_product(load_pair(sums, row), u, load_pair(received, 4 * q))
+                    store_pair(sums, row, add_product(total, v, load_pair(received, 4 * q + 2)))
 
 
 @inline

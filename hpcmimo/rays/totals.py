@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hpcmimo.constants import Complex, Index, Real, wavenumber_at
+from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.rays.diffracted import Diffracted
-from hpcmimo.rays.dyads import Coefficients, tabulate
-from hpcmimo.rays.fields import PathFields, RaySum
+from hpcmimo.rays.dyads import table_sizes, tabulate
+from hpcmimo.rays.fields import PathFields, RaySum, band_size
 from hpcmimo.rays.mechanisms import selected
+from hpcmimo.rays.modes import Terminated, modes_of
 from hpcmimo.rays.paths import Paths
-from hpcmimo.rays.patterns import Modes
 from hpcmimo.rays.tracer import Tracer
 
 if TYPE_CHECKING:
@@ -29,9 +29,8 @@ class Ends:
     """Two arrays at one frequency, ready for a tracer's paths."""
 
     tracer: Tracer
-    tx: Modes
-    rx: Modes
-    frequency: float
+    tx: Terminated
+    rx: Terminated
     cutoff_db: float | None
 
     @property
@@ -39,28 +38,49 @@ class Ends:
         """The least gain that is kept, over a receiver's greatest."""
         return 0.0 if self.cutoff_db is None else 10 ** (-self.cutoff_db / 10)
 
-    @cached_property
-    def coefficients(self) -> Coefficients:
-        return tabulate(self.tracer.interactions, self.frequency)
+    @property
+    def frequency(self) -> float:
+        return self.tx.array.frequency
 
     @cached_property
     def path_fields(self) -> PathFields:
-        return PathFields(self.coefficients, self.tx, self.rx, wavenumber_at(self.frequency))
+        return PathFields(self.tracer.interactions, [self.tx], [self.rx])
 
     @cached_property
     def edge_fields(self) -> "EdgeFields":
         from hpcmimo.rays.utd.fields import EdgeFields
 
         assert self.tracer.edges
-        edges = self.tracer.edges.layout.edges
-        return EdgeFields(edges, self.coefficients, self.tx, self.rx, wavenumber_at(self.frequency))
+        edges, coefficients = self.tracer.edges.layout.edges, tabulate(self.tracer.interactions, [self.frequency])
+        return EdgeFields(edges, coefficients, modes_of([self.tx]), modes_of([self.rx]), self.tx.array.wavenumber)
 
     def weakest(self, gains: Real) -> tuple[float, Real]:
         """The frequency, and the least fields that can have these gains."""
         return self.frequency, np.sqrt(gains / self.edge_fields.greatest_gain)
 
     def sum(self, paths: Paths, cut: bool = True) -> RaySum:
-        return self.path_fields.sum(paths, self.floor if cut else 0.0)
+        return self.path_fields.sum(paths, self.floor if cut else 0.0)[0]
+
+
+class _Bands:
+    """Links sorted into the bands in which their specular paths are evaluated."""
+
+    def __init__(self, tracer: Tracer, links: Sequence[Ends]) -> None:
+        alike: dict[tuple[float, ...], list[int]] = {}
+        for number, link in enumerate(links):
+            sizes = (size for end in (link.tx, link.rx) for size in (end.array.ports, len(end.array.radiators)))
+            alike.setdefault((link.floor, *sizes, *table_sizes(tracer.interactions, link.frequency)), []).append(number)
+        self._bands = []
+        for (floor, *_), numbers in alike.items():
+            size = band_size(links[numbers[0]].tx, links[numbers[0]].rx)
+            for band in (numbers[start : start + size] for start in range(0, len(numbers), size)):
+                fields = PathFields(tracer.interactions, [links[i].tx for i in band], [links[i].rx for i in band])
+                self._bands.append((band, fields, floor))
+
+    def sums(self, paths: Paths) -> Iterator[tuple[int, RaySum]]:
+        """Each link's number and sum."""
+        for band, fields, floor in self._bands:
+            yield from zip(band, fields.sum(paths, floor), strict=True)
 
 
 class Part(NamedTuple):
@@ -86,19 +106,20 @@ class Total(NamedTuple):
 
 def totals(tracer: Tracer, links: Sequence[Ends], receivers: Real) -> Iterator[tuple[int, Index, Total]]:
     """For each link's number and each batch of rows of the (n, 3) receivers, their total."""
+    bands = _Bands(tracer, links)
     if not (edges := tracer.edges):
         for rows, paths in tracer.paths(receivers):
-            for number, total in enumerate(link.sum(paths) for link in links):
+            for number, total in bands.sums(paths):
                 yield number, rows, Total(total.mutual_impedance, total.summary, ())
         return
     step = 1
     for group, near in edges.groups(receivers):
         for rows, paths in tracer.paths(receivers[group]):
-            sums, start, here = [link.sum(paths) for link in links], 0, receivers[group[rows]]
+            sums, start, here = dict(bands.sums(paths)), 0, receivers[group[rows]]
             owner = np.repeat(np.arange(len(rows)), np.diff(paths.first_path))
             weakest = [
-                link.weakest(link.floor * _strongest(owner, x.gain, len(rows)))
-                for link, x in zip(links, sums, strict=True)
+                link.weakest(link.floor * _strongest(owner, sums[number].gain, len(rows)))
+                for number, link in enumerate(links)
                 if link.floor
             ]
             screened = edges.screened(here, near, weakest) if len(weakest) == len(links) else None

@@ -55,26 +55,25 @@ def panels_of(scene: Scene) -> Panels:
     return Panels(origin, closed, tuple(panel[1] for panel in found))
 
 
-def near_surface(scene: Scene, points: Real, distance: float) -> np.ndarray:
-    """Whether each of (n, 3) points is within `distance` of a wall's centre plane, a box, the floor or the ceiling."""
-    z = points[:, 2]
-    near = np.zeros(len(points), bool)
+def clearance(scene: Scene, points: Real, limit: float) -> Real:
+    """How far each of (n, 3) points is from the walls' centre planes, boxes, floor and ceiling, up to a limit."""
+    z, least = points[:, 2], np.full(len(points), float(limit))
     if scene.floor:
-        near |= z < distance
+        least = np.minimum(least, z)
     if scene.ceiling and scene.height:
-        near |= z > scene.height - distance
+        least = np.minimum(least, scene.height - z)
     panels = panels_of(scene)
     if panels.bands:
         tree, bands = _lookup(panels)
         spots = shapely.points(points[:, :2] - panels.origin)
-        point, band = tree.query(spots, predicate="dwithin", distance=distance)
+        point, band = tree.query(spots, predicate="dwithin", distance=limit)
         above = np.maximum(0, np.maximum(bands[band, 0] - z[point], z[point] - bands[band, 1]))
-        near[point[np.hypot(shapely.distance(spots[point], tree.geometries[band]), above) < distance]] = True
+        np.minimum.at(least, point, np.hypot(shapely.distance(spots[point], tree.geometries[band]), above))
     for lid in scene.lids:
-        rows, (x, y) = np.flatnonzero(abs(z - lid.z) < distance), lid.box.heading
+        rows, (x, y) = np.flatnonzero(abs(z - lid.z) < limit), lid.box.heading
         aside = abs((points[rows, :2] - lid.box.centre) @ [[x, -y], [y, x]]) - np.divide(lid.box.size, 2)
-        near[rows] |= np.hypot(np.linalg.norm(np.maximum(aside, 0), axis=1), z[rows] - lid.z) < distance
-    return near
+        np.minimum.at(least, rows, np.hypot(np.linalg.norm(np.maximum(aside, 0), axis=1), z[rows] - lid.z))
+    return least
 
 
 @functools.lru_cache(maxsize=8)

@@ -8,7 +8,7 @@ from hpcmimo.rays.diffracted import Diffracted
 from hpcmimo.rays.routes import Route, diffracted_route_of, route_of
 from hpcmimo.rays.totals import kept_paths
 from hpcmimo.sweep.plan import make_plan
-from hpcmimo.sweep.ray_links import RayLink, search_for
+from hpcmimo.sweep.ray_links import RayLink, flags, search_for
 from hpcmimo.sweep.resources import require_memory
 from hpcmimo.sweep.solves import Arrays, Library, Solve, Watch, run_solve
 
@@ -39,4 +39,4 @@ def routes_at(job: Job, library: Library, place: Place) -> tuple[list[Route], in
                 routes.append(diffracted_route_of(paths, path, source, search.interactions, gain))
             else:
                 routes.append(route_of(paths, path, source, search.interactions, gain))
-    return sorted(routes, key=lambda route: -route.gain), int(link.flags(receiver)[0])
+    return sorted(routes, key=lambda route: -route.gain), int(flags([link], receiver)[0, 0])

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.channel.network import currents_per_wave
 from hpcmimo.channel.validity import in_near_field, near_wall
 from hpcmimo.constants import SPEED_OF_LIGHT, Real
 from hpcmimo.job.job import Case, Job
 from hpcmimo.job.rays import Rays
 from hpcmimo.job.sections import Place
+from hpcmimo.rays.modes import Terminated
 from hpcmimo.rays.paths import SearchSize
-from hpcmimo.rays.patterns import modes_of
 from hpcmimo.rays.totals import Ends, totals
 from hpcmimo.rays.tracer import Request, Tracer
 from hpcmimo.sweep.links import Values, hybrid_values, placed_arrays
@@ -50,40 +49,52 @@ class RayLink(Ends):
 
     case: Case
     channel: Rays
-    arrays: tuple[SolvedArray, SolvedArray]
 
     @classmethod
     def at(cls, job: Job, library: Library, place: Place, search: Tracer) -> "RayLink":
         case = job.case(place)
         assert isinstance(case.channel, Rays)
-        tx, rx = placed_arrays(case, library, place)
-        sent = modes_of(tx, currents_per_wave(tx.impedance, case.tx.impedance))
-        received = modes_of(rx, currents_per_wave(rx.impedance.T, case.rx.impedance))
-        return cls(search, sent, received, tx.frequency, case.channel.cutoff_db, case, case.channel, (tx, rx))
+        sent, received = _terminated(job, library, tuple(place.items()))
+        return cls(search, sent, received, case.channel.cutoff_db, case, case.channel)
 
-    def flags(self, receivers: Real) -> np.ndarray:
-        (tx, rx), scene, source = self.arrays, self.channel.building, np.array([self.case.tx.position])
-        walls = near_wall(rx, scene, receivers) | near_wall(tx, scene, source)
-        return NEAR_FIELD * in_near_field(tx, rx, receivers - source) + NEAR_WALL * walls
+
+@functools.lru_cache(maxsize=128)
+def _terminated(job: Job, library: Library, place: tuple[tuple[str, int], ...]) -> tuple[Terminated, Terminated]:
+    """Kept for the next tile, which mostly has other receivers for the same links."""
+    case = job.case(dict(place))
+    tx, rx = placed_arrays(case, library, dict(place))
+    return (
+        Terminated(tx, currents_per_wave(tx.impedance, case.tx.impedance)),
+        Terminated(rx, currents_per_wave(rx.impedance.T, case.rx.impedance)),
+    )
+
+
+def flags(links: Sequence[RayLink], receivers: Real) -> np.ndarray:
+    """The `model_warning` (links, receivers) of links that share a search."""
+    scene, source = links[0].channel.building, np.array([links[0].case.tx.position])
+    tx, rx = [link.tx.array for link in links], [link.rx.array for link in links]
+    walls = near_wall(rx, scene, receivers) | near_wall(tx, scene, source)
+    close = [in_near_field(*arrays, receivers - source) for arrays in zip(tx, rx, strict=True)]
+    return NEAR_FIELD * np.array(close) + NEAR_WALL * walls
 
 
 def ray_links(job: Job, library: Library, places: Sequence[Place], receivers: Real) -> Iterator[Values]:
     """The values at places that share their paths."""
     search = search_for(job.case(places[0]))
     links = [RayLink.at(job, library, place, search) for place in places]
-    mutuals = [np.empty((len(receivers), link.arrays[1].ports, link.arrays[0].ports), complex) for link in links]
+    mutuals = [np.empty((len(receivers), link.rx.array.ports, link.tx.array.ports), complex) for link in links]
     summaries = np.empty((len(links), len(receivers), 5))
     for number, rows, total in totals(search, links, receivers):
         mutuals[number][rows], summaries[number, rows] = total.mutual_impedance, total.summary
-    for link, mutual, summary in zip(links, mutuals, summaries, strict=True):
+    for link, mutual, summary, flag in zip(links, mutuals, summaries, flags(links, receivers), strict=True):
         count, spread, *direction = summary.T[:, None]
         azimuth, elevation = bearing(*direction)
-        yield hybrid_values(job, link.case, *link.arrays, mutual[None]) | {
+        yield hybrid_values(job, link.case, link.tx.array, link.rx.array, mutual[None]) | {
             "path_count": count,
             "delay_spread": spread / SPEED_OF_LIGHT,
             "arrival_azimuth": azimuth,
             "arrival_elevation": elevation,
-            "model_warning": link.flags(receivers)[None],
+            "model_warning": flag[None],
         }
 
 

@@ -1,5 +1,7 @@
 """Search and fields together, in random scenes with random antennas, against the exhaustive image method."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from image_method import all_paths, mutual_impedance
@@ -8,10 +10,9 @@ from mom_shapes import radiator_of_currents
 from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.channel.network import channel_matrix, currents_per_wave
 from hpcmimo.constants import wavenumber_at
-from hpcmimo.rays.dyads import tabulate
 from hpcmimo.rays.fields import PathFields
+from hpcmimo.rays.modes import Terminated
 from hpcmimo.rays.paths import Limits
-from hpcmimo.rays.patterns import modes_of
 from hpcmimo.rays.routes import route_of
 from hpcmimo.rays.search import FloorSearch
 from hpcmimo.scene.building import Scene, Wall
@@ -56,10 +57,10 @@ def test_every_path_is_found_once_with_its_field(seed):
     source, *receivers = rng.uniform([0, 0, 0.2], [8, 8, 2.8], (6, 3))
     tx, rx = random_array(rng, 2, 3), random_array(rng, 3, 2)
     search = FloorSearch(scene, source, limits, 0.2, 2.8)
-    modes = [modes_of(array, currents_per_wave(array.impedance, 50)) for array in (tx, rx)]
+    ends = [[Terminated(array, currents_per_wave(array.impedance, 50))] for array in (tx, rx)]
     seen = 0
     for rows, paths in search.paths(np.array(receivers)):
-        total = PathFields(tabulate(search.interactions, FREQUENCY), *modes, tx.wavenumber).sum(paths)
+        (total,) = PathFields(search.interactions, *ends).sum(paths)
         for i, row in enumerate(rows):
             expected = list(all_paths(scene, source, receivers[row], limits))
             lengths = [np.linalg.norm(np.diff(corners, axis=0), axis=1).sum() for corners, *_ in expected]
@@ -74,12 +75,40 @@ def test_every_path_is_found_once_with_its_field(seed):
     assert seen > 5
 
 
+@pytest.mark.parametrize("floor", [0, 1e-2])
+@pytest.mark.parametrize("count", [2, 8])
+def test_a_link_gives_the_same_in_a_band_as_alone(count, floor):
+    """The links differ in frequency, in their terminations, in their number of modes, and some in place."""
+    rng = np.random.default_rng(3)
+    search = FloorSearch(random_scene(rng, 3), np.array([4.0, 3.0, 1.5]), Limits(4, 3, 4), 0.2, 2.8)
+    tx, rx = [], []
+    for number, frequency in enumerate(np.linspace(2.46e9, 2.47e9, count)):
+        if number % 3 == 0:
+            arrays = random_array(rng, 2, 3), random_array(rng, 3, 2)
+        for ends, array in zip((tx, rx), arrays, strict=True):
+            first, *rest = array.radiators
+            silenced = replace(
+                first, coefficients=first.coefficients * (np.arange(array.ports) != number)[:, None, None]
+            )
+            changed = replace(array, frequency=frequency, radiators=(silenced, *rest))
+            ends.append(Terminated(changed, currents_per_wave(array.impedance, 50 + number)))
+    _, paths = next(search.paths(rng.uniform([0, 0, 0.2], [8, 8, 2.8], (9, 3))))
+    band = PathFields(search.interactions, tx, rx).sum(paths, floor)
+    for together, sent, received in zip(band, tx, rx, strict=True):
+        (alone,) = PathFields(search.interactions, [sent], [received]).sum(paths, floor)
+        np.testing.assert_allclose(together.mutual_impedance, alone.mutual_impedance, rtol=1e-13)
+        np.testing.assert_array_equal(together.gain, alone.gain)
+        np.testing.assert_array_equal(together.summary, alone.summary)
+    assert np.diff(paths.first_path).max() > 16
+    assert (band[0].summary[:, 0].sum() < paths.first_path[-1]) == bool(floor)
+
+
 def test_a_distant_path_s_gain_is_its_channel_s():
     rng = np.random.default_rng(1)
     tx, rx = random_array(rng, 2, 3), random_array(rng, 3, 2)
     search = FloorSearch(Scene((Wall(((0, 9), (9, 0)), TILED, -1e3, 1e3),)), np.zeros(3), Limits(1, 0, 1), 0, 1e5)
-    modes = [modes_of(array, currents_per_wave(array.impedance, 50)) for array in (tx, rx)]
+    ends = [[Terminated(array, currents_per_wave(array.impedance, 50))] for array in (tx, rx)]
     _, paths = next(search.paths(np.array([[1e5, 2e4, 7e4]])))
-    total = PathFields(tabulate(search.interactions, FREQUENCY), *modes, tx.wavenumber).sum(paths)
+    (total,) = PathFields(search.interactions, *ends).sum(paths)
     channel = channel_matrix(tx.impedance, rx.impedance, total.mutual_impedance)
     assert total.gain == pytest.approx([np.mean(abs(channel) ** 2)], rel=1e-4, abs=0)

@@ -152,9 +152,13 @@ def test_two_rays_over_a_metal_floor():
     np.testing.assert_allclose(cut.channel.values.ravel(), np.cumsum(waves), rtol=1e-9)
 
 
-def test_frequencies_and_antennas_share_paths_without_changing_them():
-    job = tables(rx=SPOTS, scene=nine_rooms(), max_interactions=4) | {"design_frequency": "2.45 GHz"}
-    swept = run(job, overrides={"sweep.frequency": [2e9, 3e9], "sweep.d": [0.1, 0.3], "rx.antenna.spacing": "$d"})
+@pytest.mark.parametrize("cutoff", [{}, {"cutoff_db": 20}])
+def test_frequencies_and_antennas_share_paths_without_changing_them(cutoff):
+    job = tables(rx=SPOTS, scene=nine_rooms(), max_interactions=4, **cutoff) | {"design_frequency": "2.45 GHz"}
+    swept = run(
+        job,
+        overrides={"sweep.frequency": [1e9, 2e9, 2.8e9, 2.9e9, 3e9], "sweep.d": [0.1, 0.3], "rx.antenna.spacing": "$d"},
+    )
     alone = run(job, overrides={"sweep.frequency": 3e9, "rx.antenna.spacing": 0.3})
-    assert swept.path_count.dims == ("point",)
+    assert swept.path_count.dims == (("d", "frequency", "point") if cutoff else ("point",))
     np.testing.assert_array_equal(swept.channel.sel(frequency=3e9, d=0.3), alone.channel)

@@ -5,7 +5,7 @@ import pytest
 
 from hpcmimo.scene.building import Box, Scene, Wall
 from hpcmimo.scene.materials import PEC, Layer, Material
-from hpcmimo.scene.panels import near_surface
+from hpcmimo.scene.panels import clearance
 from hpcmimo.scene.wedges import wedges_of
 
 BRICK = Material((Layer(0.1, 4),))
@@ -45,4 +45,4 @@ def test_the_faces_of_a_box_are_met_from_outside():
 
 def test_a_point_over_a_box_is_near_a_surface():
     points = np.array([[0, 0, 2.05], [0, 0, 2.2], [1.05, 0, 1], [1.08, 0, 2.08]])
-    assert near_surface(Scene(boxes=(CUBE,)), points, 0.1).tolist() == [True, False, True, False]
+    assert (clearance(Scene(boxes=(CUBE,)), points, 0.1) < 0.1).tolist() == [True, False, True, False]

@@ -1,4 +1,4 @@
-"""Which points lie close to a mesh."""
+"""How close points lie to a mesh."""
 
 import numpy as np
 
@@ -9,19 +9,19 @@ from hpcmimo.rays.vectors import cross, dot, minus, moved, row
 from hpcmimo.scene.mesh import MeshScene
 
 
-def near_mesh(scene: MeshScene, points: Real, distance: float) -> np.ndarray:
-    """Whether each of (n, 3) points is within `distance` of a triangle."""
+def mesh_clearance(scene: MeshScene, points: Real, limit: float) -> Real:
+    """How far each of (n, 3) points is from the nearest triangle, up to a limit."""
     tree, origin, _ = tree_of(scene)
-    near = np.zeros(len(points), bool)
-    _mark_near(tree, points - origin, distance, np.empty(DEEPEST, np.int64), near)
-    return near
+    least = np.full(len(points), float(limit))
+    _lower(tree, points - origin, np.empty(DEEPEST, np.int64), least)
+    return least
 
 
 @lean_kernel
-def _mark_near(tree: Tree, points: Real, distance: float, stack: Index, near: np.ndarray) -> None:
+def _lower(tree: Tree, points: Real, stack: Index, least: Real) -> None:
     for p in range(len(points)):
         waiting, stack[0] = 1, 0
-        while waiting and not near[p]:
+        while waiting:
             waiting -= 1
             node, outside = stack[waiting], 0.0
             for axis in range(3):
@@ -29,11 +29,11 @@ def _mark_near(tree: Tree, points: Real, distance: float, stack: Index, near: np
                     outside, tree.boxes[node, axis] - points[p, axis], points[p, axis] - tree.boxes[node, axis + 3]
                 )
             child = tree.nodes[node, 0]
-            if outside < distance and child:
+            if outside < least[p] and child:
                 stack[waiting], stack[waiting + 1], waiting = child, child + 1, waiting + 2
-            elif outside < distance:
+            elif outside < least[p]:
                 for i in range(tree.nodes[node, 1], tree.nodes[node, 2]):
-                    near[p] |= _squared_distance(tree.triangles, i, row(points, p)) < distance * distance
+                    least[p] = min(least[p], np.sqrt(_squared_distance(tree.triangles, i, row(points, p))))
 
 
 @inline

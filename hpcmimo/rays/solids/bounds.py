@@ -73,7 +73,7 @@ def bounds_of(layout: Layout, frequency: float) -> Bounds:
 @functools.lru_cache(maxsize=512)
 def _peaks(interaction: Interaction, frequency: float, discount: float) -> tuple[Real, float]:
     """The largest magnitude in each bin, and the largest distance from one."""
-    pieces = len(tabulate([interaction], frequency).pieces)
+    pieces = len(tabulate([interaction], [frequency]).pieces)
     cosines = (np.arange(_BINS)[:, None] + np.linspace(0, 1, max(64, pieces // 4)) ** 2) / _BINS
     factors = interaction.coefficient(frequency, cosines)
     larger, smaller = abs(factors).max(axis=0), abs(factors).min(axis=0)

@@ -26,7 +26,8 @@ from hpcmimo.rays.bundle import (
 from hpcmimo.rays.diffracted import COSINE, SINE, SKIMS, Diffracted, Edges
 from hpcmimo.rays.dyads import Coefficients, put_dyad
 from hpcmimo.rays.fields import collect
-from hpcmimo.rays.patterns import Fields, Modes, coherency
+from hpcmimo.rays.modes import Modes
+from hpcmimo.rays.patterns import Fields, coherency
 from hpcmimo.rays.utd import wedge
 from hpcmimo.rays.utd.matrices import Matrix, applied, load_matrix, transposed
 from hpcmimo.rays.utd.peaks import fill_end, peak_power
@@ -45,18 +46,18 @@ class _Scratch(NamedTuple):
 
 
 class EdgeFields:
-    """Two arrays at one frequency in a scene with edges."""
+    """The two ends of one link in a scene with edges."""
 
     def __init__(self, edges: Edges, coefficients: Coefficients, tx: Modes, rx: Modes, wavenumber: float) -> None:
         def rows(count: int) -> Real:
             return aligned_rows(count, WIDTH)
 
         legs, wedges = (rows(bundle.ROWS), rows(bundle.ROWS), rows(bundle.ROWS)), (rows(wedge.ROWS), rows(wedge.ROWS))
-        ends, sums = (Fields.empty(tx), Fields.empty(rx)), rows(2 * len(tx.per_wave) * len(rx.per_wave))
+        ends, sums = (Fields.empty(tx), Fields.empty(rx)), rows(2 * tx.first_mode[-1] * rx.first_mode[-1])
         scratch = _Scratch(legs, wedges, np.empty((WIDTH, 4), np.int64), *ends, rows(8), sums)
         self._tx, self._rx, self._arguments = tx, rx, (edges, coefficients, tx, rx, scratch, wavenumber)
         self._wavenumber, self._scale = wavenumber, wavenumber * ETA_0 / (4 * math.pi)
-        self._gain_scale = (2 * self._scale) ** 2 / (rx.per_wave.shape[1] * tx.per_wave.shape[1])
+        self._gain_scale = (2 * self._scale) ** 2 / (rx.per_wave.shape[2] * tx.per_wave.shape[2])
 
     def gains(self, paths: Diffracted) -> Real:
         """Each path's own ‖H‖²/MN as a plane wave."""
@@ -69,11 +70,11 @@ class EdgeFields:
     def mutual_impedance(self, paths: Diffracted, chosen: Index) -> Complex:
         """(receivers, rx ports, tx ports) in ohm, from the paths with these rising numbers."""
         tx, rx = self._tx, self._rx
-        between_modes = np.zeros((len(paths.first_path) - 1, len(rx.per_wave), len(tx.per_wave)), complex)
+        between_modes = np.zeros((len(paths.first_path) - 1, rx.first_mode[-1], tx.first_mode[-1]), complex)
         _evaluate(
             paths, chosen, np.searchsorted(chosen, paths.first_path), *self._arguments, np.empty(0), between_modes
         )
-        return 1j * self._scale * (rx.per_ampere.T @ between_modes @ tx.per_ampere)
+        return 1j * self._scale * (rx.per_ampere[0].T @ between_modes @ tx.per_ampere[0])
 
     @cached_property
     def greatest_gain(self) -> float:
@@ -176,7 +177,7 @@ def _gains(tx: Modes, rx: Modes, scratch: _Scratch, double: bool, wavenumber: fl
     origin = zeros(), zeros(), zeros()
     length = np.maximum(_between(scratch, double, origin, origin, wavenumber), 1 / wavenumber)
     _transform(load_matrix(scratch.dyad, 0), scratch.sent.modes)
-    sent, received = coherency(tx, -wavenumber, scratch.sent), coherency(rx, -wavenumber, scratch.received)
+    sent, received = coherency(tx, 0, -wavenumber, scratch.sent), coherency(rx, 0, -wavenumber, scratch.received)
     power = sent[0] * received[0] + sent[1] * received[1] + 2.0 * times(sent[2], received[2])[0]
     return np.maximum(power, 0.0) / (length * length)
 
@@ -194,8 +195,8 @@ def _offset(fields: Fields, radiator: int) -> Triple:
 def _couple(tx: Modes, rx: Modes, scratch: _Scratch, double: bool, wavenumber: float) -> None:
     """Add a bundle to the sums between each pair of modes."""
     sent, received, sums = scratch.sent, scratch.received, scratch.sums
-    for a in range(len(tx.centres)):
-        for b in range(len(rx.centres)):
+    for a in range(len(tx.frame)):
+        for b in range(len(rx.frame)):
             r = _between(scratch, double, _offset(sent, a), _offset(received, b), wavenumber)
             size = load(scratch.legs[0], PRESENT) / np.maximum(r, 1 / wavenumber)
             cosine, sine = cos_sin(-wavenumber * r)
@@ -204,6 +205,6 @@ def _couple(tx: Modes, rx: Modes, scratch: _Scratch, double: bool, wavenumber: f
                 u, v = times(wave, load_pair(sent.modes, 4 * p)), times(wave, load_pair(sent.modes, 4 * p + 2))
                 u, v = applied(load_matrix(scratch.dyad, 0), u, v)
                 for q in range(rx.first_mode[b], rx.first_mode[b + 1]):
-                    row = 2 * (q * len(tx.per_wave) + p)
+                    row = 2 * (q * tx.per_wave.shape[1] + p)
                     total = add_product(load_pair(sums, row), u, load_pair(received.modes, 4 * q))
                     store_pair(sums, row, add_product(total, v, load_pair(received.modes, 4 * q + 2)))

@@ -9,7 +9,8 @@ from hpcmimo.constants import Real
 from hpcmimo.jit import lean_kernel
 from hpcmimo.lanes import aligned_rows, constant, store
 from hpcmimo.rays.bundle import ARRIVAL, ROWS, WIDTH, load, zeros
-from hpcmimo.rays.patterns import Fields, Modes, coherency, fill_fields
+from hpcmimo.rays.modes import Modes
+from hpcmimo.rays.patterns import Fields, coherency, fill_geometry, fill_modes
 from hpcmimo.vecmath import cos_sin
 
 _RINGS = 6  # of directions, for each degree
@@ -24,18 +25,19 @@ def peak_power(array: Modes, wavenumber: float) -> float:
     (nδ)²/2 within an angle δ. In a large array only the modes are sampled, and taken to add in phase.
     """
     own = 2 * int(array.highest[:, 0].max()) + 2
-    span = float(np.linalg.norm(np.ptp(array.centres, axis=0)))
+    span = float(np.linalg.norm(np.ptp(array.centres[0], axis=0)))
     whole = own + (degree_for(wavenumber * span) if span else 0)
-    power, rings = aligned_rows(len(array.per_wave) + 1, WIDTH), _RINGS * (whole if whole <= _HIGHEST else own)
+    power, rings = aligned_rows(array.first_mode[-1] + 1, WIDTH), _RINGS * (whole if whole <= _HIGHEST else own)
     _fill_peaks(array, wavenumber, rings, aligned_rows(ROWS, WIDTH), Fields.empty(array), power)
     peaks = power.max(axis=1) / (1 - (math.pi / _RINGS) ** 2 / 4)
-    return float(peaks[-1] if whole <= _HIGHEST else ((np.sqrt(peaks[:-1]) @ abs(array.per_wave)) ** 2).sum())
+    return float(peaks[-1] if whole <= _HIGHEST else ((np.sqrt(peaks[:-1]) @ abs(array.per_wave[0])) ** 2).sum())
 
 
 @lean_kernel
 def fill_end(array: Modes, leg: Real, fields: Fields) -> None:
     """Evaluate an array at which a bundle of legs arrives."""
-    fill_fields(array, leg, ARRIVAL, -1.0, fields)
+    fill_geometry(array, 0, leg, ARRIVAL, -1.0, fields)
+    fill_modes(array, 0, fields)
 
 
 @lean_kernel
@@ -50,7 +52,7 @@ def _fill_peaks(array: Modes, wavenumber: float, rings: int, leg: Real, fields: 
             for mode in range(len(power)):
                 total = zeros()
                 if mode == len(power) - 1:
-                    uu, vv, _ = coherency(array, -wavenumber, fields)
+                    uu, vv, _ = coherency(array, 0, -wavenumber, fields)
                     total = uu + vv
                 for row in range(4 * mode, min(4 * mode + 4, len(fields.modes))):
                     total += load(fields.modes, row) * load(fields.modes, row)

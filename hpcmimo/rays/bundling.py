@@ -1,0 +1,57 @@
+"""Taking a receiver's paths into bundles."""
+
+import numpy as np
+
+from hpcmimo.constants import Index, Real
+from hpcmimo.jit import inline
+from hpcmimo.lanes import store
+from hpcmimo.rays.bundle import ARRIVAL, DEPARTURE, LENGTH, PRESENT, WIDTH, load
+from hpcmimo.rays.dyads import Coefficients, put_dyad, put_dyads
+from hpcmimo.rays.paths import Paths
+
+
+@inline
+def choose(gain: Real, thresholds: Real, first: int, last: int, chosen: Index) -> int:
+    """Fill rows of `chosen` with the paths that any link keeps, or with all if there are no gains; −1 is none.
+
+    A path stays in its own column, so the order of a link's sum does not depend on what the other links keep.
+    """
+    rows = 0
+    chosen[: (last - first + WIDTH - 1) // WIDTH] = -1
+    for column in range(WIDTH):
+        count = 0
+        for path in range(first + column, last, WIDTH):
+            kept = len(gain) == 0
+            for link in range(len(gain)):
+                kept |= gain[link, path] >= thresholds[link]
+            chosen[count, column] = path if kept else -1
+            count += kept
+        rows = max(rows, count)
+    return rows
+
+
+@inline
+def fill_bundle(paths: Paths, coefficients: Coefficients, chosen: Index, bundle: Real) -> None:
+    """Columns without a path keep an earlier one's values, which are finite and count for nothing."""
+    first, in_a_row = chosen[0], chosen[0] >= 0
+    for column in range(WIDTH):
+        bundle[PRESENT, column] = chosen[column] >= 0
+        in_a_row &= chosen[column] == first + column
+    if in_a_row:
+        for row in range(9):
+            store(bundle, DEPARTURE + row, load(paths.departure[row, first:], 0))
+            store(bundle, ARRIVAL + row, load(paths.arrival[row, first:], 0))
+        store(bundle, LENGTH, load(paths.length[first:], 0))
+    for column in range(WIDTH):
+        if chosen[column] < 0:
+            continue
+        path = np.uint64(chosen[column])
+        if not in_a_row:
+            for row in range(9):
+                bundle[DEPARTURE + row, column] = paths.departure[row, path]
+                bundle[ARRIVAL + row, column] = paths.arrival[row, path]
+            bundle[LENGTH, column] = paths.length[path]
+        if coefficients.pieces.shape[2] == 4:
+            put_dyad(paths, path, coefficients, bundle, column)
+        else:
+            put_dyads(paths, path, coefficients, bundle, column)
