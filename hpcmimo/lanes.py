@@ -108,6 +108,16 @@ def _lane(_: Any, value: Any, number: Any) -> Any:
     return value.element(value, types.intp), lambda _, builder, __, arguments: builder.extract_element(*arguments)
 
 
+@intrinsic
+def _any(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_unordered("!=", arguments[0], value.vector(None)), ir.IntType(value.width))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(value), emit
+
+
+any_lane: Any = _any  # (lanes): whether one is not zero
 store: Any = _store  # (array, row, lanes)
 lane: Any = _lane  # (lanes, number): one of them
 

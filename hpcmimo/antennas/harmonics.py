@@ -4,6 +4,7 @@ Harmonic l² + l + m has degree l and order m; it goes with cos mφ for m ≥ 0 
 Each has a mean square of one over the sphere.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from hpcmimo.constants import Real
 
 
+@functools.cache
 def recurrence(degree: int) -> Real:
     """Factors (degree + 1, degree + 1, 2) that build the harmonics of a unit vector (x, y, z).
 
@@ -31,16 +33,15 @@ def harmonics(directions: Real, degree: int) -> Real:
     x, y, z = directions.T
     factors = recurrence(degree)
     values = np.empty(((degree + 1) ** 2, len(directions)))
-    diagonal = np.ones(len(directions), complex)
-    for m in range(degree + 1):
-        if m:
-            diagonal = factors[m, m, 0] * (x + 1j * y) * diagonal
-        current, before = diagonal, np.zeros_like(diagonal)
-        for n in range(m, degree + 1):
-            if n > m:
-                current, before = factors[n, m, 0] * z * current - factors[n, m, 1] * before, current
-            values[n * n + n - m] = current.imag
-            values[n * n + n + m] = current.real
+    values[0] = 1
+    for n in range(1, degree + 1):
+        # The orders that the last degree had follow from the two before; the highest two are new.
+        row, last, before = (values[d * d : (d + 1) ** 2] for d in (n, n - 1, max(n - 2, 0)))
+        a, b = factors[n, abs(np.arange(1 - n, n))].T[:, :, None]
+        np.multiply(a * z, last, out=row[1:-1])
+        row[2:-2] -= b[1:-1] * before
+        sine, cosine = last[0] * (n > 1), last[-1]
+        row[0], row[-1] = factors[n, n, 0] * (x * sine + y * cosine), factors[n, n, 0] * (x * cosine - y * sine)
     return values
 
 

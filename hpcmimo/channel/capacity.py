@@ -4,6 +4,10 @@
 batch dimensions.
 """
 
+from collections.abc import Iterable
+from functools import reduce
+from itertools import accumulate
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -38,28 +42,34 @@ def singular_values(channel: Complex) -> Real:
 
 def equal_power(values: Real, snr_db: ArrayLike, tx_ports: int) -> Real:
     """`capacity` from singular values."""
-    return np.log1p(_mode_snr(values, snr_db) / tx_ports).sum(axis=-1) / np.log(2)
+    return _bits(gain / tx_ports for gain in _mode_snrs(values, snr_db))
 
 
 def waterfilled(values: Real, snr_db: ArrayLike) -> Real:
     """`capacity_waterfilling` from singular values, the largest first."""
-    gain = _mode_snr(values, snr_db)
-    floor = 1 / np.maximum(gain, 1e-300)
+    gains = _mode_snrs(values, snr_db)
+    floors = [1 / np.maximum(gain, 1e-300) for gain in gains]
     # Depths are counted from the deepest floor, so that a weak channel's unit of power is not lost in rounding.
-    floor -= floor[..., :1].copy()
+    floors = [floor - floors[0] for floor in floors]
     # Filling the best k modes reaches these levels. The true one is the lowest.
-    level = np.min((1 + np.cumsum(floor, axis=-1)) / np.arange(1, floor.shape[-1] + 1), axis=-1, keepdims=True)
-    return np.log1p(gain * np.maximum(level - floor, 0)).sum(axis=-1) / np.log(2)
+    level = reduce(np.minimum, ((1 + filled) / k for k, filled in enumerate(accumulate(floors), 1)))
+    return _bits(gain * np.maximum(level - floor, 0) for gain, floor in zip(gains, floors, strict=True))
 
 
-def _mode_snr(values: Real, snr_db: ArrayLike) -> Real:
-    return 10 ** (np.asarray(snr_db, float)[..., None] / 10) * values**2
+def _mode_snrs(values: Real, snr_db: ArrayLike) -> list[Real]:
+    """One array for each mode: NumPy is slow along a short last axis."""
+    snr = 10 ** (np.asarray(snr_db, float) / 10)
+    return [snr * (value * value) for value in np.moveaxis(values, -1, 0)]
+
+
+def _bits(snrs: Iterable[Real]) -> Real:
+    return reduce(np.add, map(np.log1p, snrs)) / np.log(2)
 
 
 def mean_gain(channel: Complex) -> Real:
     """‖H‖²_F / MN."""
-    parts = np.ascontiguousarray(channel, complex).view(float)
-    return np.square(parts).reshape(*parts.shape[:-2], -1).sum(axis=-1) * (2 / (parts.shape[-2] * parts.shape[-1]))
+    parts = np.ascontiguousarray(channel, complex).view(float).reshape(*np.shape(channel)[:-2], -1)
+    return np.einsum("...i,...i", parts, parts) * (2 / parts.shape[-1])
 
 
 def path_gain_db(channel: Complex) -> Real:

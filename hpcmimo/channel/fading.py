@@ -2,31 +2,35 @@
 
 import numpy as np
 
+from hpcmimo.channel.philox import fill_uniform, key_of
 from hpcmimo.constants import Complex, Real
 from hpcmimo.jit import lean_kernel
 from hpcmimo.lanes import lane, loader
 from hpcmimo.vecmath import cos_sin
 
 _WIDTH = 16
+_AT_ONCE = 2**14  # entries, whose draws stay in the cache
 _load = loader(_WIDTH)
 
 
 def uniform_draws(seed: int, trials: range, count: int) -> Real:
-    """(trials, count) numbers in [0, 1). Each trial owns a fixed stretch of one counter-based stream."""
-    blocks = -(-count // 4)  # Philox yields four numbers for each step of its counter
-    stream = np.random.Generator(np.random.Philox(key=seed, counter=trials.start * blocks))
-    return stream.random((len(trials), 4 * blocks))[:, :count]
+    """(trials, count) numbers in (0, 1). Each trial owns a fixed stretch of one counter-based stream."""
+    blocks = -(-count // 2)
+    first, second = np.empty((2, len(trials) * blocks))
+    fill_uniform(key_of(seed), trials.start * blocks, first, second)
+    return np.stack([first, second], axis=-1).reshape(len(trials), 2 * blocks)[:, :count]
 
 
 def iid_channels(rx_ports: int, tx_ports: int, trials: range, seed: int = 0) -> Complex:
     """(trials, N, M) independent complex Gaussian entries of unit variance, by Box and Muller's transform."""
     entries = rx_ports * tx_ports
-    draws, count = uniform_draws(seed, trials, 2 * entries), len(trials) * entries
-    rows = np.zeros((2, -(-count // _WIDTH) * _WIDTH))
-    np.log(1 - draws[:, :entries], out=rows[0, :count].reshape(-1, entries))
-    rows[1, :count].reshape(-1, entries)[:] = draws[:, entries:]
-    channels = np.empty(rows.shape[1], complex)
-    _from_polar(rows[0], rows[1], channels)
+    count = len(trials) * entries
+    channels = np.empty(-(-count // _WIDTH) * _WIDTH, complex)
+    for start in range(0, len(channels), _AT_ONCE):
+        part = channels[start : start + _AT_ONCE]
+        sizes, turns = np.empty((2, len(part)))
+        fill_uniform(key_of(seed), trials.start * entries + start, sizes, turns)
+        _from_polar(np.log(sizes, out=sizes), turns, part)
     return channels[:count].reshape(-1, rx_ports, tx_ports)
 
 

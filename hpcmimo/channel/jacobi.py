@@ -4,11 +4,13 @@ LAPACK spends microseconds setting up for a 4 × 4 matrix. One-sided Jacobi rota
 depend on the data, so each vector lane takes a matrix of its own; they are also accurate for the smallest values.
 """
 
+import itertools
+
 import numpy as np
 
-from hpcmimo.constants import Complex, Real
+from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.jit import inline, lean_kernel
-from hpcmimo.lanes import Lanes, aligned_rows, constant, lane, loader, store
+from hpcmimo.lanes import Lanes, aligned_rows, any_lane, constant, loader, store
 
 _WIDTH = 16
 _load, _zeros = loader(_WIDTH), constant(*[0] * _WIDTH)
@@ -16,13 +18,17 @@ _load, _zeros = loader(_WIDTH), constant(*[0] * _WIDTH)
 
 def small_singular_values(matrices: Complex) -> Real:
     """(n, rows) in falling order, of (n, rows, columns) matrices with no more rows than columns."""
+    _, rows, columns = matrices.shape
     values = np.empty(matrices.shape[:2])
-    _solve(np.ascontiguousarray(matrices), aligned_rows(2 * matrices.shape[1] * matrices.shape[2] + 1, _WIDTH), values)
+    # Neighbours in this order mostly have no row in common, so the processor overlaps their roots and divisions.
+    pairs = sorted(itertools.combinations(range(rows), 2), key=lambda pair: -(pair[0] ^ pair[1]))
+    work = aligned_rows(2 * rows * columns + 1, _WIDTH)
+    _solve(np.ascontiguousarray(matrices), np.array(pairs, np.int64).reshape(-1, 2), work, values)
     return values
 
 
 @lean_kernel
-def _solve(matrices: Complex, work: Real, values: Real) -> None:
+def _solve(matrices: Complex, pairs: Index, work: Real, values: Real) -> None:
     """`work` has two rows for each entry, and a last one for the matrices' scales."""
     count, rows, columns = matrices.shape
     for start in range(0, count, _WIDTH):
@@ -30,14 +36,10 @@ def _solve(matrices: Complex, work: Real, values: Real) -> None:
         for i in range(width):
             _enter(matrices[start + i], work, i)
         for _ in range(30):
-            turned = _zeros()
-            for p in range(rows):
-                for q in range(p):
-                    turned += _rotate(work, 2 * columns * q, 2 * columns * p, columns)
-            still = 0.0
-            for i in range(width):
-                still += lane(turned, i)
-            if not still:
+            turned = False
+            for p, q in pairs:
+                turned |= _rotate(work, 2 * columns * p, 2 * columns * q, columns)
+            if not turned:
                 break
         for p in range(rows):
             square = _zeros()
@@ -70,8 +72,8 @@ def _entry(work: Real, row: int) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _rotate(work: Real, first: int, second: int, columns: int) -> Lanes:
-    """Make two rows orthogonal. A lane in which they are so already is left bit for bit; the others give a one."""
+def _rotate(work: Real, first: int, second: int, columns: int) -> bool:
+    """Make two rows orthogonal, and say whether any were not. A lane in which they are is left bit for bit."""
     a, b, real, imag = _zeros(), _zeros(), _zeros(), _zeros()
     for j in range(0, 2 * columns, 2):
         (xr, xi), (yr, yi) = _entry(work, first + j), _entry(work, second + j)
@@ -79,6 +81,8 @@ def _rotate(work: Real, first: int, second: int, columns: int) -> Lanes:
         real, imag = real + xr * yr + xi * yi, imag + xi * yr - xr * yi
     overlap, half = real * real + imag * imag, (b - a) * 0.5
     active = overlap >= 1e-28 * a * b + 1e-70
+    if not any_lane(active):
+        return False
     root = np.sqrt(half * half + overlap + 1e-200)
     # With h = root + |half|, the cosine is h·scale and the complex sine is the overlap times ±scale.
     sign = 2.0 * (half >= 0.0) - 1.0
@@ -91,4 +95,4 @@ def _rotate(work: Real, first: int, second: int, columns: int) -> Lanes:
         store(work, first + j + 1, cosine * xi - real * yi - imag * yr)
         store(work, second + j, cosine * yr + real * xr + imag * xi)
         store(work, second + j + 1, cosine * yi + real * xi - imag * xr)
-    return active
+    return True

@@ -15,9 +15,10 @@ from hpcmimo.sweep.plan import Plan
 from hpcmimo.sweep.tiling import Tile
 from hpcmimo.sweep.variables import FLAGS
 
+# Zstd's fast level shrinks flags and gaps as well as any; the others take six times as long to save 5% of the numbers.
 # The checksum lets a plain Zarr reader notice a damaged chunk. Flat chunk names save a folder for each.
 _ENCODING: dict[str, Any] = {
-    "compressors": [ZstdCodec(level=1), Crc32cCodec()],
+    "compressors": [ZstdCodec(level=-5), Crc32cCodec()],
     "chunk_key_encoding": {"name": "default", "separator": "."},
     "config": {"write_empty_chunks": True},
 }

@@ -1,9 +1,12 @@
+import numba
 import numpy as np
 import pytest
 from floors import DIPOLE_PAIR, IDEAL_PAIR, run
 from scipy import integrate, special, stats
 
 from hpcmimo import physics
+from hpcmimo.channel import philox
+from hpcmimo.channel.fading import uniform_draws
 from hpcmimo.channel.ring import ring_offsets, scattered_impedance
 from hpcmimo.constants import wavenumber_at
 
@@ -15,9 +18,33 @@ def random_job(antenna, trials, **channel):
 
 
 def test_a_trial_depends_on_its_index_and_the_seed_alone():
-    whole = physics.iid_channels(3, 3, range(100), 7)
-    np.testing.assert_array_equal(physics.iid_channels(3, 3, range(37, 50), 7), whole[37:50])
-    assert not np.isin(physics.iid_channels(3, 3, range(100), 8), whole).any()
+    whole = physics.iid_channels(3, 3, range(5000), 7)
+    np.testing.assert_array_equal(physics.iid_channels(3, 3, range(1537, 4050), 7), whole[1537:4050])
+    for other in (8, 7 + 2**100):
+        assert not np.isin(physics.iid_channels(3, 3, range(100), other), whole).any()
+
+
+@pytest.mark.parametrize(
+    ("counter_and_key", "expected"),
+    [
+        ("0 0 0 0 0 0", "6627e8d5 e169c58d bc57ac4c 9b00dbd8"),
+        ("ffffffff " * 6, "408f276d 41c83b0e a20bc7c6 6d5451fd"),
+        ("243f6a88 85a308d3 13198a2e 03707344 a4093822 299f31d0", "d16cfe09 94fdcceb 5001e420 24126ea1"),
+    ],
+)
+def test_the_generator_gives_the_known_answers_of_random123(counter_and_key, expected):
+    draw = numba.njit(lambda *words: philox.block(*words))
+    found = draw(*(np.uint64(int(word, 16)) for word in counter_and_key.split()))
+    assert " ".join(f"{word:08x}" for word in found) == expected
+
+
+def test_draws_are_uniform_and_entries_are_independent_gaussians():
+    draws = uniform_draws(3, range(2**32 - 20_000, 2**32 + 20_000), 3)
+    entries = physics.iid_channels(1, 2, range(40_000), 3).reshape(-1, 2).view(float) * np.sqrt(2)
+    for values, law in ((draws, "uniform"), (entries, "norm")):
+        assert stats.kstest(values.ravel(), law).pvalue > 0.01
+        neighbours = np.hstack([values[1:], values[:-1]])
+        np.testing.assert_allclose(np.corrcoef(neighbours.T), np.eye(neighbours.shape[1]), atol=0.02)
 
 
 def test_rayleigh_fading_has_telatar_s_mean_and_the_exponential_outage():
