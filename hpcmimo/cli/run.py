@@ -11,6 +11,7 @@ from cyclopts import Parameter
 
 from hpcmimo.cli.ending import prepared
 from hpcmimo.cli.shared import COMPLETE, FAILED, STOPPED, Flag, JobFile, Settings, load_job, warn
+from hpcmimo.sweep.launcher import find_launch
 from hpcmimo.sweep.options import Options
 from hpcmimo.sweep.signals import on_stop_signal
 
@@ -71,17 +72,17 @@ def run(
     """
     options = Options(backend, workers, scheduler, slurm_jobs, dashboard, report, ranks_per_solve, shard, overwrite)
     store = output or Path(f"{job.stem}.zarr")
-    with prepared(store, wanted=not options.uses_mpi and shard is None) as show, on_stop_signal(_quit):
+    follows = bool((launch := find_launch()) and launch.rank)
+    with prepared(store, wanted=not follows and shard is None) as show, on_stop_signal(_quit):
         lead = partial(_lead, job, settings, store, options, debug, show)
         if not options.uses_mpi:
             return lead(None)
-        from hpcmimo.sweep.launcher import find_launch
         from hpcmimo.sweep.ranks import on_first_rank
 
         try:
             return on_first_rank(lead)
         except Exception as error:
-            if (launch := find_launch()) and launch.rank:
+            if follows:
                 raise Echo from error
             raise
 

@@ -23,7 +23,9 @@ class Grading:
         """The cell size (n,) at (n, 3) points."""
         sizes = np.empty(len(points))
         for rows, distance in distance_batches(points, self.spots):
-            sizes[rows] = (self.sizes + self.growth * distance).min(axis=1, initial=np.inf)
+            distance *= self.growth
+            distance += self.sizes
+            sizes[rows] = distance.min(axis=1, initial=np.inf)
         return np.minimum(sizes, largest)
 
     def divide(self, ends: Real, largest: Real) -> list[Real]:

@@ -1,7 +1,8 @@
 """From currents to the far fields of an array's parts."""
 
+import functools
+
 import numpy as np
-from scipy.special import spherical_jn
 
 from hpcmimo.antennas.harmonics import degree_for, harmonics
 from hpcmimo.antennas.solved import Radiator
@@ -58,9 +59,29 @@ def _radiator(elements: Elements, amplitudes: Complex, wavenumber: float) -> Rad
     distance, radius = norm(offsets), float(norm(corners - centre).max())
     degrees = np.arange(degree_for(wavenumber * radius) + 1)
     waves = harmonics(offsets / np.maximum(distance, 1e-300)[:, None], degrees[-1])
-    waves *= np.repeat(spherical_jn(degrees[:, None], wavenumber * distance), 2 * degrees + 1, axis=0)
+    for degree, values in enumerate(spherical_bessel(degrees[-1], wavenumber * distance)):
+        waves[degree**2 : (degree + 1) ** 2] *= values
     # (points, 3 · ports), as pairs of reals: the waves are real, which halves the product.
     moments = (elements.moments @ frame).reshape(-1, 3, 9).transpose(0, 2, 1) @ amplitudes.view(float)
     coefficients = (waves @ moments.reshape(len(offsets), -1)).view(complex).reshape(len(waves), 3, -1)
     phases = np.repeat(np.array([1, 1j, -1, -1j])[degrees % 4], 2 * degrees + 1)
     return Radiator(frame @ centre, radius, frame, np.ascontiguousarray(coefficients.T * phases))
+
+
+def spherical_bessel(degree: int, x: Real) -> Real:
+    """j₀ to j_degree (degree + 1, n) to 1e-14, for a degree of at least `degree_for(x)`. SciPy takes ten times as long.
+
+    They are ±∫₀¹ Pₗ(μ) cos(xμ) dμ, with the sine for odd l.
+    """
+    nodes, weights = _legendre_rule(degree)
+    angles, values = np.outer(nodes, x), np.empty((degree + 1, len(x)))
+    values[::2], values[1::2] = weights[::2] @ np.cos(angles), weights[1::2] @ np.sin(angles)
+    return values
+
+
+@functools.cache
+def _legendre_rule(degree: int) -> tuple[Real, Real]:
+    half = degree // 2 + 4
+    nodes, weights = (part[half:] for part in np.polynomial.legendre.leggauss(2 * half))
+    signs = (-1) ** (np.arange(degree + 1) // 2)
+    return nodes, (np.polynomial.legendre.legvander(nodes, degree) * signs).T * weights
