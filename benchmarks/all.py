@@ -25,6 +25,7 @@ BENCHMARKS = [
     "fdtd_peers",
     "fdtd_ranks",
     "trials",
+    "kernels",
     "sweep_scaling",
     "sweep_overhead",
     "startup",

@@ -32,14 +32,31 @@ def report(cells, steps, seconds, field, **more):
     harness.report(rate=cells**3 * steps / seconds, steps=steps, pattern=pattern, memory=memory, **more)
 
 
-def main(cells, use_mpi):
-    import numba
-
+def start(cells, comm=None):
     from hpcmimo import fdtd
     from hpcmimo.antennas.geometry import Block, Gap, Structure, Wire, box_corners
     from hpcmimo.fdtd.model import build_model
     from hpcmimo.fdtd.run import Run
     from hpcmimo.fdtd.team import Team
+
+    # A bare line of Yee edges is a wire 0.2 cells in radius, and each of its ends reaches about 0.4 cells further.
+    ends = np.array([[0, 0, ARMS[0][0] - 0.4], [0, 0, ARMS[1][1] + 0.4]])
+    air = np.full(3, box_reach(cells) - 2)
+    structure = Structure(
+        wires=(Wire(ends * CELL, 0.2 * CELL),),
+        blocks=(Block(box_corners(-air, air) * CELL), Block(box_corners(*BLOCK) * CELL, permittivity=PERMITTIVITY)),
+        ports=(Gap(np.array([0, 0, 0.5 * CELL])),),
+    )
+    settings = fdtd.Settings(CELL, margin=(cells // 2 - PML_CELLS - air[0]) * CELL, pml_cells=PML_CELLS)
+    model = build_model(structure, FREQUENCIES, settings, patterns=True)
+    assert (model.grid.cells == cells).all()
+    return Run(model, settings, 0, Team(comm))
+
+
+def main(cells, use_mpi):
+    import numba
+
+    from hpcmimo import fdtd
 
     comm = None
     if use_mpi:
@@ -47,27 +64,13 @@ def main(cells, use_mpi):
 
         comm = MPI.COMM_WORLD
 
-    def start(cells):
-        # A bare line of Yee edges is a wire 0.2 cells in radius, and each of its ends reaches about 0.4 cells further.
-        ends = np.array([[0, 0, ARMS[0][0] - 0.4], [0, 0, ARMS[1][1] + 0.4]])
-        air = np.full(3, box_reach(cells) - 2)
-        structure = Structure(
-            wires=(Wire(ends * CELL, 0.2 * CELL),),
-            blocks=(Block(box_corners(-air, air) * CELL), Block(box_corners(*BLOCK) * CELL, permittivity=PERMITTIVITY)),
-            ports=(Gap(np.array([0, 0, 0.5 * CELL])),),
-        )
-        settings = fdtd.Settings(CELL, margin=(cells // 2 - PML_CELLS - air[0]) * CELL, pml_cells=PML_CELLS)
-        model = build_model(structure, FREQUENCIES, settings, patterns=True)
-        assert (model.grid.cells == cells).all()
-        return Run(model, settings, 0, Team(comm))
-
-    warm_up = start(48)
+    warm_up = start(48, comm)
     while not warm_up.step or not warm_up.has_decayed():
         warm_up.advance()
     del warm_up
     baseline = 1e6 * harness.peak_megabytes()
     begun = time.perf_counter()
-    run = start(cells)
+    run = start(cells, comm)
     stepping = time.perf_counter()
     while not run.step or not run.has_decayed():
         run.advance()

@@ -11,6 +11,7 @@ import numpy as np
 COUNT, SPACING, LENGTH, RADIUS, FREQUENCY = 32, 0.0625, 0.06, 1e-4, 2.4e9
 SEGMENTS, REFINEMENT = 63, 1.9  # each gives 63 unknowns a dipole
 TOLERANCE = 0.03  # of the driven port's current
+ROUNDS = 7  # in which the two take turns, since a machine's speed drifts. The median counts
 
 
 def peer():
@@ -40,18 +41,23 @@ def main():
 
     row, settings = wire_dipoles(COUNT, SPACING, LENGTH, RADIUS), mom.Settings(REFINEMENT)
     mom.solve(wire_dipoles(1, 0, LENGTH, RADIUS), [FREQUENCY])
-    seconds, (array,) = harness.timed(lambda: mom.solve(row, [FREQUENCY], settings))
     print(f"{COUNT} dipoles, {mom.assess(row, [FREQUENCY], settings).size}")
-    print(f"  {harness.versions()}: {seconds:.2f} s for all ports; peak {harness.peak_megabytes():.0f} MB")
-    try:
-        nec = harness.result_of(harness.peer_python("nec"), __file__, "--peer")
-    except RuntimeError as error:
-        print(f"  PyNEC: not measured ({error})")
-        return 0
+    rounds = []
+    for _ in range(ROUNDS):
+        seconds, (array,) = harness.timed(lambda: mom.solve(row, [FREQUENCY], settings))
+        try:
+            nec = harness.result_of(harness.peer_python("nec"), __file__, "--peer")
+        except RuntimeError as error:
+            print(f"  hpcmimo: {seconds:.2f} s for all ports; PyNEC: not measured ({error})")
+            return 0
+        rounds.append((seconds, nec["seconds"], nec["seconds"] / seconds))
+    (seconds, peer_seconds, ratio), ratios = np.median(rounds, axis=0), np.array(rounds)[:, 2]
     ours = np.linalg.inv(array.impedance)[0]
     apart = abs(np.array(nec["currents"]).view(complex) - ours).max() / abs(ours[0])
-    print(f"  {nec['version']}: {nec['seconds']:.2f} s for one port; peak {nec['memory']:.0f} MB")
-    print(f"  ratio {nec['seconds'] / seconds:.1f}; the port currents differ by {apart:.3f} of the driven one")
+    print(f"  {harness.versions()}: {seconds:.2f} s for all ports; peak {harness.peak_megabytes():.0f} MB")
+    print(f"  {nec['version']}: {peer_seconds:.2f} s for one port; peak {nec['memory']:.0f} MB")
+    print(f"  ratio {ratio:.1f}, from {ratios.min():.1f} to {ratios.max():.1f} in {ROUNDS} rounds")
+    print(f"  the port currents differ by {apart:.3f} of the driven one")
     return int(not apart <= TOLERANCE)
 
 

@@ -1,11 +1,9 @@
 """Two workers beside one, whole process, under Dask and MPI: python benchmarks/sweep_scaling.py [STEP [BACKEND]].
 
-The job is the floor map with a receiver every STEP metres. It should take one worker a minute or more.
+The job is the floor map with a receiver every STEP metres. By default it takes one worker over two minutes.
 """
 
-import os
 import resource
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -26,8 +24,7 @@ def run(folder, backend, workers, step):
     command = [sys.executable, "-m", "hpcmimo", "run", JOB, "-o", "store", "--overwrite", "--backend", backend]
     command += [f"--set={axis}" for axis in axes]
     if backend == "mpi":
-        launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-        command = [launcher, "-n", str(workers), *command]
+        command = [*harness.mpiexec(workers), *command]
     else:
         command += ["--workers", str(workers)]
     clock, processors = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
@@ -36,17 +33,20 @@ def run(folder, backend, workers, step):
     return clock, processors, {path.name: path.read_bytes() for path in Path(folder, "store/capacity").iterdir()}
 
 
-def main(step=0.05, *backends):
+def main(step=0.03, *backends):
     print(harness.versions("hpcmimo", "distributed", "mpi4py"))
     with tempfile.TemporaryDirectory() as folder:
         run(folder, "dask", 1, 5)
         stores = []
         for backend in backends or ("dask", "mpi"):
-            one, two = (run(folder, backend, workers, float(step)) for workers in (1, 2))
-            stores += [one[2], two[2]]
+            empty = run(folder, backend, 2, 5)[0]
+            # Two workers before and after the one, so that a steady drift of the machine's speed cancels.
+            before, one, after = (run(folder, backend, workers, float(step)) for workers in (2, 1, 2))
+            stores += [before[2], one[2], after[2]]
             print(
-                f"  {backend}: one worker {one[0]:.1f} s, two {two[0]:.1f} s, ratio {one[0] / two[0]:.2f}; "
-                f"processor time {one[1]:.1f} s and {two[1]:.1f} s",
+                f"  {backend}: one worker {one[0]:.1f} s, two {before[0]:.1f} and {after[0]:.1f} s, "
+                f"ratio {2 * one[0] / (before[0] + after[0]):.2f}; processor time {one[1]:.0f}, {before[1]:.0f} and "
+                f"{after[1]:.0f} s; {empty:.1f} s with next to no receivers",
                 flush=True,
             )
     return 0 if all(store == stores[0] for store in stores) else "the stores differ"
