@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from hpcmimo.antennas.geometry import BOX_FACES, Structure
+from hpcmimo.antennas.segments import closest_approach
 from hpcmimo.constants import Real
 
 _TOUCHING = 1e-6  # m
@@ -20,7 +21,7 @@ def touch(one: Structure, other: Structure) -> bool:
     (ends, radii), (other_ends, other_radii) = _lines(one), _lines(other)
     return (
         any(
-            (_apart(line, other_ends) < radius + other_radii + _TOUCHING).any()
+            (closest_approach(line, other_ends)[1] < radius + other_radii + _TOUCHING).any()
             for line, radius in zip(ends, radii, strict=True)
         )
         or _enters(ends, radii, other)
@@ -40,16 +41,6 @@ def _lines(structure: Structure) -> tuple[Real, Real]:
     chains += [(np.vstack([face, face[:1]]), 0.0) for face in _faces(structure)]
     ends = np.concatenate([np.stack([points[:-1], points[1:]], axis=1) for points, _ in chains])
     return ends, np.concatenate([np.full(len(points) - 1, radius) for points, radius in chains])
-
-
-def _apart(line: Real, others: Real) -> Real:
-    """The least distance between one segment and each of (n, 2, 3) others."""
-    u, v, offset = line[1] - line[0], others[:, 1] - others[:, 0], others[:, 0] - line[0]
-    uu, vv, uv = u @ u + 1e-30, np.sum(v * v, axis=1) + 1e-30, v @ u
-    s = np.clip((offset @ u * vv - np.sum(offset * v, axis=1) * uv) / (uu * vv * (1 + 1e-12) - uv**2), 0, 1)
-    t = np.clip((s * uv - np.sum(offset * v, axis=1)) / vv, 0, 1)
-    s = np.clip((offset @ u + t * uv) / uu, 0, 1)
-    return np.linalg.norm(offset + t[:, None] * v - s[:, None] * u, axis=1)
 
 
 def _enters(ends: Real, radii: Real, structure: Structure) -> bool:

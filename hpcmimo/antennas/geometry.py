@@ -46,6 +46,10 @@ class Block:
     conductivity: float = 0.0  # S/m
 
 
+# The width of a gap in a wire that names none: that of the strip which behaves like the wire, so both get the same gap.
+GAP_RADII = 4
+
+
 @dataclass(frozen=True, eq=False)
 class Gap:
     """A cut across a conductor: through a wire, or from rim to rim of a sheet at right angles to `direction`."""

@@ -29,15 +29,16 @@ def plot(
         NAME=VALUE fixes a dimension at the nearest value, as in --at "frequency=2.4 GHz".
     """
     from hpcmimo.plots.result import plot_result
-    from hpcmimo.results.planning import VARIABLES, has_planning, planning
+    from hpcmimo.results.planning import has_planning, planning
     from hpcmimo.sweep.manifest import open_store
+    from hpcmimo.sweep.variables import PLANNING
 
     if any("=" not in text for text in at or ()):
         raise InputError('--at: write NAME=VALUE, such as --at "frequency=2.4 GHz".')
     fixed = {name.strip(): value for name, _, value in (text.partition("=") for text in at or ())}
     path = output or picture_beside(store, variable)
     with open_store(store) as result:
-        if variable in VARIABLES and has_planning(result):
+        if variable in PLANNING and has_planning(result):
             result = planning(result).assign_attrs(result.attrs)
         plot_result(result, path, variable, kind and kind.lower(), fixed)
     print(f"Picture: {path}")

@@ -11,11 +11,11 @@ import math
 import numpy as np
 from scipy.special import i0e, k0e
 
+from hpcmimo.antennas.geometry import GAP_RADII
 from hpcmimo.constants import Index, Real
 from hpcmimo.fdtd.thinwire import lattice_green
 from hpcmimo.fdtd.wires import Network
 
-DEFAULT_RADII = 4  # the width of a gap that names none: that of the strip which behaves like the wire
 _WIDER = 3  # cells by which the smooth gap is wider on each side
 _ARM = 9
 
@@ -24,7 +24,7 @@ def missing_capacitance(network: Network, cut: Index, width: float | None) -> fl
     """What must lie across the segments `cut`, in air, for them to act as a gap of `width`."""
     first, last = network.segments[cut[0]], network.segments[cut[-1]]
     span = sum(network.segments[s].length for s in cut)
-    width = min(width or DEFAULT_RADII * first.radius, span + 0.5)
+    width = min(width or GAP_RADII * first.radius, span + 0.5)
     start, end = first.points[0], last.points[-1]
     grounded = network.grounded[[first.ends[0], last.ends[1]]]
     if len(cut) > 8 or np.array_equal(start, end):

@@ -46,6 +46,14 @@ def _range(table: Mapping[str, Any], number: Callable[[Any], float]) -> Real:
     count = parse_quantity(table["count"], "number") if "count" in table else ((stop - start) / step + 1e-9) // 1 + 1
     if count < 1:
         raise ValueError("the axis is empty. Give a count of at least 1, or a step that leads from start to stop")
+    if (
+        count == 1
+        and "count" not in table
+        and start != stop
+        and _unit_of(table["stop"])
+        and not _unit_of(table["step"])
+    ):
+        raise ValueError(f'step has no unit, and in SI units it leads beyond stop = "{table["stop"]}". Give it one')
     if not count <= LONGEST_AXIS or count % 1:
         raise ValueError(
             f"the axis would have {count:g} values. Give it a whole number of them, up to {LONGEST_AXIS:,}"

@@ -67,6 +67,16 @@ def mesh_sheets(
 def _united(parts: Mapping[str, Mesh], check: bool) -> Mesh:
     """Meshes join at common vertices. A rim that touches a triangle anywhere else would be an unseen crack."""
     for name, mesh in parts.items() if check else ():
+        centres, sizes = bounding_balls(mesh.corners)
+        own, under, _ = mesh.nearest(centres, 1e-6 * sizes)
+        flat = abs(dot(mesh.normals[own], mesh.normals[under])) > 1 - 1e-6
+        for triangle in own[(own != under) & flat][:1]:
+            warnings.warn(
+                f"{name} has triangles that lie on each other at {spell(centres[triangle])}, so the currents there are "
+                "doubtful. Unite the overlapping parts before meshing them",
+                ModelWarning,
+                2,
+            )
         rim = mesh.valence == 1
         points, slack = mesh.points[mesh.edges[rim].ravel()], np.repeat(1e-4 * mesh.lengths[rim], 2)
         for other_name, other in parts.items():

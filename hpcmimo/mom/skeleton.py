@@ -9,6 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from hpcmimo.antennas.geometry import Wire
+from hpcmimo.antennas.segments import closest_approach
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
 from hpcmimo.mom.space import (
@@ -156,15 +157,6 @@ def _joined(loose: Skeleton) -> Skeleton:
     )
 
 
-def _closest_approach(a: Real, b: Real) -> Real:
-    """How far along each of the (n, 2, 3) segments `a` it comes closest to its partner in `b`."""
-    u, v, offset = a[:, 1] - a[:, 0], b[:, 1] - b[:, 0], b[:, 0] - a[:, 0]
-    across = np.cross(u, v)
-    along = np.clip(dot(np.cross(offset, v), across) / (dot(across, across) + 1e-20 * dot(u, u) * dot(v, v)), 0, 1)
-    on_b, _ = nearest_on_segment(point_along(a, along), b)
-    return nearest_on_segment(point_along(b, on_b), a)[0]
-
-
 def _refuse_overlaps(skeleton: Skeleton) -> None:
     ends, lengths = skeleton.ends, norm(skeleton.spans)
     centres, reach = bounding_balls(ends)
@@ -174,7 +166,7 @@ def _refuse_overlaps(skeleton: Skeleton) -> None:
     for row in np.flatnonzero((sorted_pieces[i] == sorted_pieces[j]).all(axis=1))[:1]:
         raise _overlap(skeleton, i[row], j[row], centres[i[row]])
 
-    on_i = np.r_[_closest_approach(ends[i], ends[j]), np.full(len(i), 0.5)]
+    on_i = np.r_[closest_approach(ends[i], ends[j])[0], np.full(len(i), 0.5)]
     i, j = np.tile(i, 2), np.tile(j, 2)
     spots = point_along(ends[i], on_i)
     on_j, distance = nearest_on_segment(spots, ends[j])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcmimo.antennas.geometry import Gap
+from hpcmimo.antennas.geometry import GAP_RADII, Gap
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError, ModelWarning
 from hpcmimo.mom.grading import Grading, refuse_huge
@@ -14,8 +14,6 @@ from hpcmimo.mom.skeleton import Skeleton
 from hpcmimo.mom.space import components, dot, nearest_on_segment, norm, point_along, spell, unit
 
 SEGMENTS_PER_WAVELENGTH = 40
-# The width of the strip that behaves like the wire, so that both get the same gap.
-GAP_RADII = 4
 
 
 @dataclass(frozen=True)

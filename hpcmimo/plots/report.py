@@ -63,9 +63,8 @@ def _is_mapped(data: xr.DataArray) -> bool:
 
 
 def _cautions(page: Page, store: Path, part: xr.Dataset) -> None:
-    ledger, planned = Ledger(store), json.loads(part.attrs.get("warnings", "[]"))
-    recorded = {text for name in ledger.names("done") for text in (ledger.record(name) or {}).get("warnings", ())}
-    for text in [*planned, *sorted(text for text in recorded if not any(old.endswith(text) for old in planned))]:
+    ledger = Ledger(store)
+    for text in ledger.warnings(json.loads(part.attrs.get("warnings", "[]")), sorted(ledger.names("done"))):
         page.text(text, "warning")
     if missing := float(np.isnan(thinned(part["capacity"]).values).mean()):
         page.text(f"The run is not complete: {missing:.1%} of the values are missing, and left out below.", "warning")

@@ -16,18 +16,11 @@ from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
 from hpcmimo.results.parts import aligned, blocks
 from hpcmimo.results.selection import described, receiver_dims
+from hpcmimo.sweep.variables import PLANNING
 
 PERCENTILES = (5, 10, 50, 90)
 _POOLED: list[Hashable] = ["frequency", "trial", "transmitter"]
 _BLOCK = 2**21  # values that are read at a time
-VARIABLES = {
-    "best_server": ("1", "best server"),
-    "best_capacity": ("bit/s/Hz", "capacity without interference"),
-    "interfered_capacity": ("bit/s/Hz", "capacity with interference"),
-    "sinr_db": ("dB", "mean SINR at a port"),
-    "rate": ("Mbit/s", "rate without interference"),
-    "interfered_rate": ("Mbit/s", "rate with interference"),
-}
 
 
 def has_planning(result: xr.Dataset) -> bool:
@@ -76,7 +69,7 @@ def planning(result: xr.Dataset) -> xr.Dataset:
     coordinates["frequency"] = xr.Variable("frequency", band_centres(frequencies, starts), {"units": "Hz"})
     variables = {
         name: ([*sizes, "frequency"], found[name], {"units": units, "long_name": title})
-        for name, (units, title) in VARIABLES.items()
+        for name, (units, title) in PLANNING.items()
         if name in found
     }
     order = [name for name in sizes if name not in ("snr_db", *receiver_dims(result))]

@@ -84,6 +84,15 @@ class Ledger:
     def record(self, name: str, state: str = "done") -> Record | None:
         return read_json(self.folder / state / f"{name}.json")
 
+    def warnings(self, planned: Iterable[str], names: Iterable[str]) -> list[str]:
+        """The warnings of the plan, and what some finished tasks add to them."""
+        said = list(planned)
+        for name in names:
+            for text in (self.record(name) or {}).get("warnings", ()):
+                if not any(old.endswith(text) for old in said):
+                    said.append(text)
+        return said
+
     def damage(self, name: str) -> list[str]:
         """The files of a task that are missing or changed. Without a record, that is the record."""
         files = (self.record(name) or {}).get("files")

@@ -20,6 +20,15 @@ FLAGS = {
     NEAR_WALL: ("near_wall", "have an antenna within a wavelength of a wall, floor or ceiling"),
     OVERLAP: ("overlap", "run into the transmitter's conductors, and are given capacity 0"),
 }
+# What planning works out from a store, with units and long names. No axis may take these names either.
+PLANNING = {
+    "best_server": ("1", "best server"),
+    "best_capacity": ("bit/s/Hz", "capacity without interference"),
+    "interfered_capacity": ("bit/s/Hz", "capacity with interference"),
+    "sinr_db": ("dB", "mean SINR at a port"),
+    "rate": ("Mbit/s", "rate without interference"),
+    "interfered_rate": ("Mbit/s", "rate with interference"),
+}
 
 
 @dataclass(frozen=True)
@@ -126,8 +135,7 @@ def variables(job: Job, sizes: dict[str, int]) -> dict[str, Variable]:
     found["capacity_waterfilling"] = Variable(capacity, "bit/s/Hz", "capacity with water-filling")
     found["capacity"] = Variable(capacity, "bit/s/Hz", "capacity")
     own = {"snr_db", "trial", "mode", "point", "rx_port", "tx_port", "port_i", "port_j", "ledger", TRANSMITTER, *found}
-    own |= {"point_name", "transmitter_name"}
-    own |= {"best_server", "best_capacity", "interfered_capacity", "sinr_db", "rate", "interfered_rate"}  # of planning
+    own |= {"point_name", "transmitter_name", *PLANNING}
     for name in set(job.parameters) & (own | (set("xyz") if job.receiver.end.at({}).grid else set())):
         with job.source.blame(("sweep", name)):
             raise KeyFault(

@@ -37,6 +37,7 @@ OVERLAPPING = {
         ({"sweep.frequency": 2.45}, 'sweep.frequency: .* write "2.45 GHz"'),
         ({"sweep.frequency": [2e9, 3e9]}, "tx.antenna.spacing: .* Set design_frequency"),
         ({"sweep.frequency": []}, "sweep.frequency: the axis is empty"),
+        ({"sweep.d": {"start": "10 mm", "stop": "100 mm", "step": 10}}, "sweep.d: step has no unit"),
         ({"capacity.snr_db": {"start": 9, "stop": 0, "step": 1}}, "capacity.snr_db: the axis is empty"),
         ({"capacity.snr_db": {"start": 0, "stop": 9, "count": 10**12}}, "capacity.snr_db: .* up to"),
         ({"channel.scene": "absent.toml"}, "channel.scene: absent.toml: no such file"),

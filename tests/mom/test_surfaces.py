@@ -206,6 +206,14 @@ def test_bad_meshes_and_ports_are_refused(structure, message):
         assess(structure, [F])
 
 
+def test_triangles_that_lie_on_each_other_warn():
+    ends = [np.linalg.norm(STRIP.points - x * X - z * Z, axis=1).argmin() for x, z in ((-1, -1), (1, -1), (0, -0.18))]
+    patched = replace(STRIP, triangles=np.r_[STRIP.triangles, [ends]])
+    with pytest.warns(ModelWarning) as caught:
+        assess(replace(MESHED, surfaces=(patched,)), [F])
+    assert "lie on each other" in str(caught[0].message)
+
+
 def test_a_mesh_too_coarse_for_the_frequency_warns():
     with pytest.warns(ModelWarning, match="too coarse"):
         assess(MESHED, [8 * F])
