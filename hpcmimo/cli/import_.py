@@ -53,7 +53,7 @@ def import_(
         NAME, NAME=MATERIAL or NAME=MATERIAL:THICKNESS makes a layer's lines walls, as in --layer "A-GLAZ*=glass:12mm".
         Repeat it for each layer. By default the layers' names decide.
     rooms
-        A layer whose closed outlines become named rooms. May be repeated; * stands for any text.
+        A layer whose closed outlines become rooms, or whose texts name them. May be repeated; * stands for any text.
     unit
         One unit of the drawing: mm, cm, m, in, ft, or a length such as "8.5 m". By default what the file declares.
     width
@@ -107,7 +107,8 @@ def import_(
             f"{shlex.quote(_printable(max(drawing.layers, key=lambda x: len(drawing.layers[x]))) + '=brick')}. "
             "--list draws each layer."
         )
-    room_layers = list(dict.fromkeys(name for text in rooms or () for name in matching(text, drawing.layers)))
+    with_texts = dict.fromkeys([*drawing.layers, *(label.layer for label in drawing.labels)])
+    room_layers = list(dict.fromkeys(name for text in rooms or () for name in matching(text, with_texts)))
     scale = _scale(plan, drawing, finishes, unit, width)
     layers = {name: lines * scale for name, lines in drawing.layers.items()}
     walls, named = find_walls(layers, finishes, *limits), find_rooms(drawing, room_layers, scale)

@@ -93,6 +93,16 @@ def test_crop_picks_one_plan_of_a_sheet(no_pictures):
     assert set(only_wall().points) == {(-20, 0), (-12, 0), (-12, 5), (-20, 5)}
 
 
+def test_room_names_may_have_a_layer_of_their_own(no_pictures):
+    save_hall()
+    document = ezdxf.readfile("plan.dxf")
+    document.modelspace().add_circle((4000, 2500), 2000, {"layer": "A-AREA"})
+    document.modelspace().add_text("Hall", dxfattribs={"layer": "A-AREA-IDEN", "insert": (4000, 2500)})
+    document.save()
+    assert main(["import", "plan.dxf", "--rooms", "A-AREA*"]) == 0
+    assert [room["name"] for room in tomllib.loads(Path("plan-scene.toml").read_text())["rooms"]] == ["Hall"]
+
+
 def test_nothing_is_replaced_unasked(capsys, no_pictures):
     save_hall()
     for name in ("plan-scene.toml", "plan-scene.png"):

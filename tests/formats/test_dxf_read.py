@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import shapely
 from ezdxf.disassemble import recursive_decompose
+from ezdxf.xclip import XClip
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,6 +16,7 @@ from hpcmimo.formats.dxf.read import Drawing, read_drawing
 from hpcmimo.formats.dxf.rooms import find_rooms
 from hpcmimo.formats.dxf.scale import declared_scale
 from hpcmimo.formats.dxf.strokes import lines_of
+from hpcmimo.formats.dxf.walls import find_walls
 
 LINE = "0\nLINE\n8\nWände\n10\n0\n20\n0\n11\n4\n21\n3\n"
 BARE = f"0\nSECTION\n2\nENTITIES\n{LINE}0\nENDSEC\n0\nEOF\n"
@@ -80,6 +82,76 @@ def test_nested_blocks_and_arrays_lie_where_ezdxf_explodes_them(document, reread
         lines = [x.dxf for x in recursive_decompose([insert]) if x.dxf.layer == theirs]
         expected = sorted([*line.start.vec2, *line.end.vec2] for line in lines)
         np.testing.assert_allclose(sorted(layers[ours].reshape(-1, 4).tolist()), expected, atol=1e-9)
+
+
+def test_a_block_on_a_frozen_layer_is_hidden_but_not_one_on_a_layer_that_is_off(document, reread):
+    document.layers.add("Old").freeze()
+    document.layers.add("Off").off()
+    document.blocks.new("wing").add_line((0, 0), (5, 0), {"layer": "Walls"})
+    document.modelspace().add_blockref("wing", (0, 1), {"layer": "Old"})
+    document.modelspace().add_blockref("wing", (0, 2), {"layer": "Off"})
+    drawing = reread()
+    assert drawing.layers["Walls"].tolist() == [[[0, 2], [5, 2]]]
+    assert drawing.layers["Walls (in Old)"].tolist() == [[[0, 1], [5, 1]]]
+    assert list(guess_layers(drawing)) == ["Walls"]
+
+
+def test_a_clipped_block_ends_at_its_boundary(document, reread):
+    block = document.blocks.new("site", base_point=(1, 0))
+    block.add_line((0, 3), (50, 3))
+    block.add_line((0, 30), (50, 30), {"layer": "outside"})
+    insert = document.modelspace().add_blockref("site", (100, 0), {"xscale": -2})
+    XClip(insert).set_block_clipping_path([(1, 0), (5, 5)])
+    assert {name: x.tolist() for name, x in reread().layers.items()} == {"0": [[[100, 3], [92, 3]]]}
+
+
+@pytest.mark.parametrize("kind", ["add_lwpolyline", "add_polyline2d"])
+def test_each_segment_of_a_polyline_has_its_own_width(document, reread, kind):
+    rows = [(0, 0, 0.3, 0.3), (5, 0, 0.1, 0.1), (5, 4, 0.1, 0.1), (0, 4, 0.2, 0.2)]
+    getattr(document.modelspace(), kind)(rows, format="xyse", close=True)
+    walls = find_walls(reread().layers, {"0": Finish("brick")})
+    assert {wall.thickness: wall.length for wall in walls} == pytest.approx({0.3: 5, 0.1: 9, 0.2: 4})
+
+
+@pytest.mark.parametrize("kind", ["add_polyline2d", "add_polyline3d"])
+def test_the_frame_of_a_smoothed_polyline_is_no_line(document, reread, kind):
+    polyline = getattr(document.modelspace(), kind)([])
+    polyline.append_vertices([(0, 0), (2, 1), (4, 0)], {"flags": 8})
+    polyline.append_vertices([(0, 0), (2, 2), (4, 0)], {"flags": 16})
+    assert reread().layers["0"].tolist() == [[[0, 0], [2, 1]], [[2, 1], [4, 0]]]
+
+
+def test_a_door_cut_into_a_multiline_stays_open(document, reread):
+    start = document.modelspace().add_mline([(0, 0), (5, 0)]).vertices[0]
+    start.line_params = [(offset, 0, 2, 3) for offset, _ in start.line_params]
+    np.testing.assert_allclose(reread().layers["0"][..., 0], [[0, 2], [3, 5]] * 2, atol=1e-12)
+
+
+def test_a_multiline_needs_no_style(document, reread):
+    ring = document.modelspace().add_mline([(0, 0), (5, 0), (5, 4), (0, 4)], close=True)
+    ring.dxf.style_name, ring.dxf.style_handle = "purged", "FFFF"
+    assert length(reread().layers["0"]) == pytest.approx(18 + 26)
+
+
+def test_a_faulty_spline_does_not_stop_the_import(document, reread):
+    document.modelspace().add_line((0, 0), (5, 0))
+    document.modelspace().add_spline([(1, 1)] * 3)
+    document.modelspace().add_spline().control_points = [(0, 0), (1, 1)]
+    assert reread().unread == {"faulty SPLINE": 2}
+
+
+def test_a_plan_in_paper_space_is_pointed_out(document, reread):
+    document.paperspace().add_line((0, 0), (5, 0))
+    with pytest.raises(InputError, match="Paper space is not read"):
+        reread()
+
+
+def test_a_text_is_where_it_is_anchored(document, reread):
+    document.modelspace().add_line((0, 0), (5, 0))
+    document.modelspace().add_text("mirrored", dxfattribs={"insert": (2, 1), "extrusion": (0, 0, -1)})
+    document.modelspace().add_text("centred", dxfattribs={"insert": (-9, 1), "align_point": (3, 1), "halign": 1})
+    document.modelspace().add_text("origin", dxfattribs={"insert": (0, 0)})
+    assert [label[1:] for label in reread().labels] == [("mirrored", -2, 1), ("centred", 3, 1), ("origin", 0, 0)]
 
 
 def test_what_is_not_read_is_reported(document, reread):
@@ -189,6 +261,8 @@ def test_layers_are_guessed_from_their_names():
     walls = {"A-WALL": "auto", "house$0$A-WALL-FULL": "auto", "Außenwände": "auto", "01_Mur_béton": "concrete"}
     walls |= {"Brick walls": "brick", "A-GLAZ": "glass", "Curtain Wall": "glass", "S-COLS": "concrete"}
     others = ["0", "A-DOOR", "S-STEM-WALL", "A-WALL-PATT", "Wall text", "wall-house|Furniture", "Mural", "Old walls"]
+    walls |= {"Lightweight walls": "auto", "ExtWalls": "auto", "Studio walls": "auto", "Concourse walls": "auto"}
+    others += ["WallHatch", "Wand Abbruch", "Murs hachures", "Muros cotas", "Walls removed", "Fiberglass", "Swallow"]
     guessed = guess_layers(named(*walls, *others, hidden=["Old walls"]))
     assert {name: finish.material for name, finish in guessed.items()} == walls
 
@@ -201,6 +275,12 @@ def test_rules_replace_the_guess_and_later_ones_earlier_ones():
         choose_layers(drawing, [("wall", Finish())])
     with pytest.raises(InputError, match="'cheese' is no material"):
         choose_layers(drawing, [("A-WALL", Finish("cheese"))])
+
+
+def test_a_pattern_takes_hidden_layers_only_if_it_fits_no_other():
+    drawing = named("A-WALL", "A-WALL-OLD", hidden=["A-WALL-OLD"])
+    assert list(choose_layers(drawing, [("A-WALL*", Finish())])) == ["A-WALL"]
+    assert list(choose_layers(drawing, [("*OLD", Finish())])) == ["A-WALL-OLD"]
 
 
 def test_the_declared_unit_must_make_a_building():

@@ -16,14 +16,19 @@ _SINGLE_LINE = {"auto": 0.1, "drywall": 0.1, "concrete": 0.2, "brick": 0.115, "w
 _OTHER_BOARD = 0.02
 _THICKEST_PARTITION = 0.16
 
-_WALL = r"wall(?!paper)|partition|w[aä]nde?\b|mauer|\bmur[soie]{0,2}\b|cloison|pared|paret[ei]|tabique|muur|v[aä]gg"
-_WINDOW = r"glaz|glas|window|fenster|fen[eê]tre|vitr|ventana|finestr|curtain|\bcwall"
+_WALL = (
+    r"(?<!\bs)wall(?!paper)|partition|w[aä]nde?\b|mauer|\bmur[soie]{0,2}\b|cloison|pared|paret[ei]|tabique|muur|v[aä]gg"
+)
+_WINDOW = r"glaz|(?<!fiber)(?<!fibre)glas|window|fenster|fen[eê]tre|vitr|ventana|finestr|curtain|\bcwall"
 _COLUMN = r"column|\bcols?\b|pillar|st[uü]e?tze|poteau|pilar"
-_NOT_BUILT = r"\b(stem|found|fndn|foot|te?xt|dim|note|anno|iden|tag|patt|hatch|demo|head|sill|ovhd|grid|door|light)"
+_NOT_BUILT = (
+    r"\b(stem|found|fndn|foot|te?xt|dim|note|anno|iden|tag|patt|hatch|demo|head|sill|ovhd|grid|door|light(?! ?weight)"
+    r"|remove|cabinet|insulation|abbruch|schraff|bemass|beschrift|démol|hachur|cot[ae]s?\b|cotation|sombread)"
+)
 _NAMED = {
-    "concrete": r"conc|b[eé]ton|hormig",
+    "concrete": r"conc(?!ept|ours|eal)|b[eé]ton|hormig",
     "brick": r"brick|masonry|ziegel|mauerwerk|brique|ladrillo",
-    "drywall": r"drywall|gyp|plaster|stud|trockenbau",
+    "drywall": r"drywall|gyp|plaster|stud(?![iy])|trockenbau",
     "wood": r"wood|timber|holz",
 }
 
@@ -48,8 +53,10 @@ def guess_layers(drawing: Drawing) -> dict[str, Finish]:
     chosen = {}
     for layer in drawing.layers:
         # A bound reference puts its file's name in front of the layer's.
-        words = re.sub(r"[\W\d_]+", " ", re.split(r"\$\d+\$|\|", layer)[-1].casefold())
-        if layer in drawing.hidden or re.search(_NOT_BUILT, words):
+        own = re.split(r"\$\d+\$|\|", layer)[-1]
+        words = re.sub(r"[\W\d_]+", " ", own.casefold())
+        parted = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", own).casefold()  # as in WallHatch
+        if layer in drawing.hidden or re.search(_NOT_BUILT, parted):
             continue
         named = next((name for name, pattern in _NAMED.items() if re.search(pattern, words)), None)
         if re.search(_WINDOW, words):
@@ -67,7 +74,8 @@ def choose_layers(drawing: Drawing, rules: Sequence[tuple[str, Finish]]) -> dict
     for pattern, finish in rules:
         if finish.material not in MATERIALS:
             raise InputError(f"{finish.material!r} is no material. Use one of {', '.join(MATERIALS)}.")
-        chosen |= dict.fromkeys(matching(pattern, drawing.layers), finish)
+        found = matching(pattern, drawing.layers)
+        chosen |= dict.fromkeys([x for x in found if x not in drawing.hidden] or found, finish)
     return chosen if rules else guess_layers(drawing)
 
 

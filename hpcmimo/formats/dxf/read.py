@@ -19,19 +19,19 @@ from hpcmimo.formats.dxf.strokes import lines_of
 from hpcmimo.formats.text import read_bytes, read_text
 
 try:
-    import ezdxf.path
     import ezdxf.recover
     from ezdxf.audit import AuditError
     from ezdxf.document import Drawing as Document
     from ezdxf.lldxf.tagger import binary_tags_loader
+    from ezdxf.xclip import XClip
+
+    from hpcmimo.formats.dxf.entities import check_coordinates, polylines_of
 except ImportError:
     raise InputError('Reading DXF needs ezdxf. Install it with: pip install "hpcmimo[dxf]"') from None
 
 MAX_BYTES = 2**28
 MAX_NESTING = 50
 MAX_LINES = 5_000_000  # every copy of a block counts
-_MAX_COORDINATE = 1e12
-_CURVES = {"ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE", "SOLID", "TRACE", "3DFACE"}
 _NOTES = {"TEXT", "MTEXT", "ATTDEF", "ATTRIB", "DIMENSION", "ARC_DIMENSION", "LEADER", "MULTILEADER", "MLEADER"}
 _NOTES |= {"POINT", "XLINE", "RAY", "VIEWPORT", "WIPEOUT", "TOLERANCE", "ACAD_TABLE"}
 
@@ -110,6 +110,8 @@ class _Reader:
         self.document = document
         self.blocks: dict[str, dict[str, Real]] = {}
         self.names = {layer.dxf.name.casefold(): layer.dxf.name for layer in document.layers}
+        self.frozen = {_decoded(x.dxf.name) for x in document.layers if x.is_frozen()}
+        self.hidden = self.frozen | {_decoded(x.dxf.name) for x in document.layers if x.is_off()}
         self.unread: Counter[str] = Counter()
         self.count = 0
 
@@ -117,19 +119,21 @@ class _Reader:
         space = self.document.modelspace()
         layers = {}
         for name, lines in sorted(self.flatten(space, ()).items()):
-            _check_coordinates(lines, name)
+            check_coordinates(lines, name)
             lines = lines[(lines[:, 0, :2] != lines[:, 1, :2]).any(axis=1), :, :2]
             if len(lines):
                 layers[name] = lines
         if not layers:
             found = f", only {', '.join(self.unread)}" if self.unread else ""
-            raise InputError(f"the model space holds no lines{found}. Export the floor as a 2D plan.")
-        hidden = frozenset(_decoded(x.dxf.name) for x in self.document.layers if x.is_off() or x.is_frozen())
+            on_paper = any(
+                x.is_any_paperspace and x.query("LINE LWPOLYLINE POLYLINE INSERT") for x in self.document.layouts
+            )
+            remedy = "Paper space is not read: move the plan to model space" if on_paper and not found else ""
+            raise InputError(f"the model space holds no lines{found}. {remedy or 'Export the floor as a 2D plan'}.")
         texts: Any = space.query("TEXT MTEXT")
-        labels = (
-            Label(self.layer(x), _decoded(x.plain_text()), *x.dxf.insert.vec2) for x in texts if x.dxf.get("insert")
-        )
-        return Drawing(layers, int(self.document.header.get("$INSUNITS", 0)), hidden, tuple(labels), dict(self.unread))
+        labels = tuple(_label(x, self.layer(x)) for x in texts if x.dxf.hasattr("insert"))
+        unit_code = int(self.document.header.get("$INSUNITS", 0))
+        return Drawing(layers, unit_code, frozenset(self.hidden), labels, dict(self.unread))
 
     def layer(self, entity: Any) -> str:
         name = entity.dxf.layer if entity.dxf.is_supported("layer") else "0"
@@ -145,12 +149,25 @@ class _Reader:
             layer = self.layer(entity)
             if kind == "INSERT":
                 for name, lines in self.copies(entity, within):
-                    found[layer if name == "0" else name].append(lines)  # layer 0 in a block means "as inserted"
+                    found[self.inserted_layer(name, layer, nested=bool(within))].append(lines)
                 continue
-            for points in self.polylines(entity, layer):
+            shapes = polylines_of(entity, layer)
+            if shapes is None:
+                self.unread[{"POLYLINE": "mesh", "SPLINE": "faulty SPLINE"}.get(kind, kind)] += 1
+            for points in shapes or ():
                 self.spend(len(points) - 1)
                 found[layer].append(np.stack([points[:-1], points[1:]], axis=1))
         return {name: np.concatenate(parts) for name, parts in found.items()}
+
+    def inserted_layer(self, own: str, insertion: str, nested: bool) -> str:
+        """Layer 0 in a block means "as inserted". Freezing an insertion's layer hides the block's other layers too."""
+        if own == "0":
+            return insertion
+        if insertion not in self.frozen or own in self.hidden or (nested and insertion == "0"):
+            return own
+        name = f"{own} (in {insertion})"
+        self.hidden.add(name)
+        return name
 
     def copies(self, insert: Any, within: tuple[str, ...]) -> Iterator[tuple[str, Real]]:
         name, block = insert.dxf.name, insert.block()
@@ -173,24 +190,7 @@ class _Reader:
         axes = np.array([insert.ocs().to_wcs(step.rotate_deg(dxf.rotation)).xyz for step in steps])
         shifts = np.indices((columns, rows)).reshape(2, -1).T @ axes + matrix[3, :3]
         for layer, lines in self.blocks[block.name].items():
-            yield layer, (lines @ matrix[:3, :3] + shifts[:, None, None]).reshape(-1, 2, 3)
-
-    def polylines(self, entity: Any, layer: str) -> Iterator[Real]:
-        kind = entity.dxftype()
-        if kind == "LINE":
-            yield np.array([entity.dxf.start.xyz, entity.dxf.end.xyz])
-        elif kind == "MLINE":
-            for part in entity.virtual_entities():
-                yield from self.polylines(part, layer)
-        elif kind in ("HATCH", "MPOLYGON"):
-            for outline in ezdxf.path.from_hatch(entity):
-                yield from _chords(outline, layer)
-        elif kind in _CURVES and not (kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)):
-            width = _width(entity)
-            for points in _chords(ezdxf.path.make_path(entity), layer):
-                yield from _outline(points, width) if width > 0 else [points]
-        else:
-            self.unread["mesh" if kind == "POLYLINE" else kind] += 1
+            yield layer, (_clipped(lines, insert) @ matrix[:3, :3] + shifts[:, None, None]).reshape(-1, 2, 3)
 
     def spend(self, lines: int, block: str | None = None) -> None:
         self.count += lines
@@ -206,33 +206,18 @@ def _decoded(text: str) -> str:
     return ezdxf.decode_dxf_unicode(text).encode(errors="replace").decode()
 
 
-def _check_coordinates(points: Real, layer: str) -> None:
-    if not (abs(points) < _MAX_COORDINATE).all():
-        raise InputError(f"the layer {layer!r} has a coordinate that is no number or over {_MAX_COORDINATE:g}.")
+def _label(text: Any, layer: str) -> Label:
+    # A centred text may begin outside its room.
+    spot = text.ocs().to_wcs(text.get_placement()[1]) if text.dxftype() == "TEXT" else text.dxf.insert
+    return Label(layer, _decoded(text.plain_text()), spot.x, spot.y)
 
 
-def _chords(curve: ezdxf.path.Path, layer: str) -> Iterator[Real]:
-    """(n, 3) points. The unit is not known yet, so the error is bounded relative to the curve's size."""
-    for part in curve.sub_paths():
-        if len(part):
-            points = np.array([point.xyz for point in part.control_vertices()])
-            _check_coordinates(points, layer)
-            if part.has_curves:
-                error = max(1e-4 * np.ptp(points, axis=0).max(), 1e-12 * abs(points).max(), 1e-12)
-                points = np.array([point.xyz for point in part.flattening(error, segments=4)])
-            yield points
-
-
-def _width(entity: Any) -> float:
-    """The pen width of a polyline, which some programs use for a wall's thickness."""
-    if entity.dxftype() == "LWPOLYLINE" and entity.has_width:
-        return float(entity.dxf.const_width or np.median(entity.get_points("se")[: max(1, len(entity) - 1)]))
-    if entity.dxftype() == "POLYLINE" and entity.has_width and len(entity):
-        return float(entity.dxf.default_start_width or entity[0].dxf.start_width)
-    return 0.0
-
-
-def _outline(points: Real, width: float) -> list[Real]:
-    body = shapely.LineString(points[:, :2]).buffer(width / 2, cap_style="flat", join_style="mitre")
-    rings = shapely.get_rings(shapely.get_parts(body))
-    return [shapely.get_coordinates(shapely.force_3d(ring, points[0, 2]), include_z=True) for ring in rings]
+def _clipped(lines: Real, insert: Any) -> Real:
+    """What an insertion's clipping boundary leaves of its block's (n, 2, 3) lines."""
+    clip = XClip(insert)
+    if not clip.is_clipping_enabled:
+        return lines
+    boundary = clip.get_block_clipping_path()
+    window = shapely.make_valid(shapely.Polygon([(x, y) for x, y in boundary.inner_polygon()]))
+    cut = shapely.difference if boundary.is_inverted_clip else shapely.intersection
+    return np.pad(lines_of(cut(shapely.linestrings(lines[..., :2]), window)), [(0, 0), (0, 0), (0, 1)])

@@ -24,7 +24,7 @@ def find_rooms(drawing: Drawing, layers: Sequence[str], scale: float) -> list[Ro
     labels = [label for label in drawing.labels if label.layer in layers and label.text.strip()]
     spots = shapely.STRtree([shapely.Point(label.x * scale, label.y * scale) for label in labels])
     rooms = []
-    for layer in layers:
+    for layer in (x for x in layers if x in drawing.layers):  # the others hold only texts
         nodes, edges = planar_graph(drawing.layers[layer] * scale, 3)
         outlines = [
             x for x in shapely.get_parts(shapely.polygonize(shapely.linestrings(nodes[edges]))) if x.area >= _SMALLEST
