@@ -39,9 +39,14 @@ def prepared(store: Path, wanted: bool) -> Iterator[Callable[[], None]]:
         yield lambda: show(store)
         return
     listening, telling = os.pipe()
-    if not (child := os.fork()):
-        os.close(telling)
-        _wait_and_show(store, listening)
+    # Python forgets a Ctrl-C that reaches a child in its first moments, unless the kernel keeps it pending.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        if not (child := os.fork()):
+            os.close(telling)
+            _wait_and_show(store, listening)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     os.close(listening)
     statuses: list[int] = []
 
@@ -65,6 +70,7 @@ def _wait_and_show(store: Path, listening: int) -> None:
     """The child. If it fails or is killed, its parent shows the store itself, and so reports the error."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         for name in _MODULES:
             importlib.import_module(name)
         if os.read(listening, 1):
