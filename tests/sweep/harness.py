@@ -86,6 +86,14 @@ def stamps(folder, pattern="**/*"):
     return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in folder.glob(pattern) if path.is_file()}
 
 
+def has_ended(process):
+    """With all its threads, and so its locks. It loses its environment, and its first thread, before those."""
+    try:
+        return not process.is_running() or (process.status() == psutil.STATUS_ZOMBIE and process.num_threads() == 1)
+    except psutil.NoSuchProcess:
+        return True
+
+
 class Process:
     """A command in a process group of its own, as a shell would start it."""
 
@@ -104,7 +112,8 @@ class Process:
 
     @property
     def output(self):
-        return self._log.read_text()
+        """So far, which may be to the middle of a character."""
+        return self._log.read_text("utf-8", errors="replace")
 
     def family(self):
         """The living processes that stem from this one, orphans included."""
@@ -141,11 +150,15 @@ class Process:
         return self.output
 
     def kill(self):
+        killed = set()
         while family := self.family():
+            killed.update(family)
             for process in family:
                 with contextlib.suppress(psutil.Error):
                     process.send_signal(signal.SIGKILL)
+        self.popen.kill()  # in the middle of an exec it shows no environment
         self.popen.wait()
+        wait_until(lambda: all(map(has_ended, killed)), lambda: f"Killed: {killed}")
 
 
 class Bench:

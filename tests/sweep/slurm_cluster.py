@@ -57,14 +57,22 @@ class Cluster:
 
 
 @contextlib.contextmanager
+def reserved_port():
+    """A port that Linux gives to nobody else, but on which a daemon that names it may listen."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]
+
+
+@contextlib.contextmanager
 def private_cluster():
     path = f"{os.environ['PATH']}:/usr/sbin"
     assert shutil.which("slurmctld", path=path), "Slurm is not installed. .ci/run names the packages."
     with contextlib.ExitStack() as stack:
         # The path of a socket must be short, which pytest's folders are not.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
-        with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
-            ports = one.getsockname()[1], other.getsockname()[1]
+        ports = [stack.enter_context(reserved_port()) for _ in range(2)]
         host, cluster = socket.gethostname().partition(".")[0], Cluster(folder)
         (folder / "slurm.conf").write_text(
             CONFIGURATION.format(host=host, ports=ports, user=getpass.getuser(), folder=folder)

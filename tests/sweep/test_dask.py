@@ -15,6 +15,7 @@ from sweep.harness import BIN, assert_same
 
 import hpcmimo
 from hpcmimo.sweep.backends.dask import Feeder
+from hpcmimo.sweep.ledger import read_json
 from hpcmimo.sweep.signals import Stop
 from hpcmimo.sweep.tasks import Outcome
 
@@ -38,6 +39,7 @@ def test_the_dashboard_shows_the_stages_and_nothing_listens_beyond_loopback(benc
         bench.lift("hold-solve")
         run.reach(lambda: "channel-tile" in shown())
 
+    run.reach(lambda: len({pid for task, pid, _ in bench.log("held") if task.startswith("tile")}) == 2)
     listening = {c.laddr for process in run.family() for c in process.net_connections() if c.status == "LISTEN"}
     assert {ip for ip, _ in listening} == {"127.0.0.1"}
     local = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -64,7 +66,7 @@ def test_a_running_cluster_is_used_and_left_running(bench, room):
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     local += ["--scheduler-file", "cluster.json"]
     scheduler = bench.start(BIN / "dask", "scheduler", "--port", 0, *local, faults=False)
-    scheduler.reach(lambda: "Scheduler at" in scheduler.output and (bench.folder / "cluster.json").exists())
+    scheduler.reach(lambda: read_json(bench.folder / "cluster.json"))
     run = bench.run("--scheduler", "cluster.json")
     run.reach(lambda: "Waiting for Dask workers" in run.output)
     bench.inject("hold")

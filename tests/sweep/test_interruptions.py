@@ -1,6 +1,5 @@
 """Whatever happens to a run, a rerun ends in the undisturbed store and repeats nothing that was finished."""
 
-import os
 import random
 import signal
 import time
@@ -108,11 +107,12 @@ def test_a_second_ctrl_c_does_not_wait(bench, trials):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
 def test_a_signal_during_start_up_writes_nothing(bench, number):
     bench.job.unlink()
-    os.mkfifo(bench.folder / "blocker")
-    # An import that never ends stands for a slow start.
-    (bench.folder / "pydantic.py").write_text("open('waiting', 'w').close(); open('blocker').read()")
+    # An import that never ends stands for a slow start. Python would miss a signal just before one endless call.
+    (bench.folder / "pydantic.py").write_text(
+        "import os, time\nopen(f'waiting-{os.getpid()}', 'w').close()\nwhile True: time.sleep(0.02)"
+    )
     run = bench.start(*HPCMIMO, "run", "job.toml", faults=False)
-    run.reach((bench.folder / "waiting").exists)
+    run.reach((bench.folder / f"waiting-{run.popen.pid}").exists)  # the picture's process may get there first
     run.signal(number)
     assert "Traceback" not in run.finish(75)
     assert not bench.store.exists()

@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import shutil
+import sys
 import tomllib
 import tracemalloc
 from types import SimpleNamespace
@@ -78,6 +79,8 @@ def test_the_count_of_files_is_no_underestimate(bench):
 
 def test_memory_does_not_grow_with_the_receivers(tmp_path, monkeypatch):
     monkeypatch.setattr("hpcmimo.sweep.tiling._TILE_BYTES", 2**21)
+    # pathlib interns every file name, and at some name or other Python copies its table of megabytes.
+    monkeypatch.setattr(sys, "intern", lambda text: text)
 
     def run(count):
         overrides = {"rx__grid": grid(count), "sweep__d": [0.5], "channel__max_interactions": 1}

@@ -37,9 +37,12 @@ def log(name, task):
 
 
 def hold(name, task, number=0):
-    if order(name) and number >= int(order(name) or 0):
+    def applies():
+        return (first := order(name)) and number >= int(first)
+
+    if applies():
         log("held", task)
-        while order(name) and number >= int(order(name) or 0):
+        while applies():
             time.sleep(0.02)
 
 
@@ -56,6 +59,7 @@ def faulty_tile(worker, number):
 def faulty_solve(job, task, watch, comm):
     log("began", task.name)
     if order("raise") == f"rank {RANK}":
+        mpi.PATIENCE = 3  # its group will never follow
         raise ZeroDivisionError("injected")
     if task.port is None:
         hold("hold-solve", task.name)
@@ -80,5 +84,5 @@ def faulty_write(path, content):
 
 tasks.Worker._tile, tasks.run_solve, Path.write_bytes = faulty_tile, faulty_solve, faulty_write
 plan._TILE_FILES, tiling._SHORTEST = 200, 1e-9
-progress._LOG_INTERVAL, tasks._STOP_POLL, mpi.PATIENCE = 0.2, 0, 3
+progress._LOG_INTERVAL, tasks._STOP_POLL, mpi.PATIENCE = 0.2, 0, 300
 importlib.import_module("hpcmimo.cli.run")._show = lambda store: None
