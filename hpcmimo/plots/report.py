@@ -28,7 +28,7 @@ from hpcmimo.results.selection import (
     thinned,
 )
 from hpcmimo.results.summary import capacity_rows
-from hpcmimo.sweep.ledger import Ledger
+from hpcmimo.sweep.ledger import Ledger, add_warnings
 from hpcmimo.sweep.variables import FLAGS
 
 _MAPPED = ("capacity", "path_gain_db", "delay_spread")
@@ -63,8 +63,10 @@ def _is_mapped(data: xr.DataArray) -> bool:
 
 
 def _cautions(page: Page, store: Path, part: xr.Dataset) -> None:
-    ledger = Ledger(store)
-    for text in ledger.warnings(json.loads(part.attrs.get("warnings", "[]")), sorted(ledger.names("done"))):
+    ledger, said = Ledger(store), json.loads(part.attrs.get("warnings", "[]"))
+    for name in sorted(ledger.names("done")):
+        add_warnings(said, ledger.record(name) or {})
+    for text in said:
         page.text(text, "warning")
     if missing := float(np.isnan(thinned(part["capacity"]).values).mean()):
         page.text(f"The run is not complete: {missing:.1%} of the values are missing, and left out below.", "warning")

@@ -55,6 +55,13 @@ def checksum(content: bytes) -> str:
     return f"{zlib.crc32(content):08x}"
 
 
+def add_warnings(said: list[str], record: Record) -> None:
+    """Add those of a task's warnings that are new. The plan's own begin with the antenna's name."""
+    for text in record.get("warnings", ()):
+        if not any(old.endswith(text) for old in said):
+            said.append(text)
+
+
 def tile_name(number: int) -> str:
     return f"tile-{number}"
 
@@ -83,15 +90,6 @@ class Ledger:
 
     def record(self, name: str, state: str = "done") -> Record | None:
         return read_json(self.folder / state / f"{name}.json")
-
-    def warnings(self, planned: Iterable[str], names: Iterable[str]) -> list[str]:
-        """The warnings of the plan, and what some finished tasks add to them."""
-        said = list(planned)
-        for name in names:
-            for text in (self.record(name) or {}).get("warnings", ()):
-                if not any(old.endswith(text) for old in said):
-                    said.append(text)
-        return said
 
     def damage(self, name: str) -> list[str]:
         """The files of a task that are missing or changed. Without a record, that is the record."""

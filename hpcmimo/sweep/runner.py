@@ -12,7 +12,7 @@ from pathlib import Path
 from hpcmimo.errors import Stopped
 from hpcmimo.job.job import Job
 from hpcmimo.sweep.backends import Run, check_backend, start_backend
-from hpcmimo.sweep.ledger import Ledger, tile_name
+from hpcmimo.sweep.ledger import Ledger, add_warnings, tile_name
 from hpcmimo.sweep.manifest import read_manifest
 from hpcmimo.sweep.options import Options
 from hpcmimo.sweep.plan import Plan, make_plan
@@ -147,12 +147,12 @@ def _settled(run: Run, tasks: Sequence[Task], stop: Stop) -> Iterator[Outcome]:
 
 def _warnings(plan: Plan, ledger: Ledger, names: Sequence[str]) -> list[str]:
     """What the solvers and models had to say, in this run or an earlier one."""
-    said, flagged = dict.fromkeys(plan.solve_costs.warnings), Counter[str]()
+    said, flagged = list(plan.solve_costs.warnings), Counter[str]()
     for record in filter(None, map(ledger.record, names)):
+        add_warnings(said, record)
         flagged.update(record.get("flags", {}))
-        said |= {text: None for text in record.get("warnings", ()) if not any(old.endswith(text) for old in said)}
     for bit, (flag, meaning) in FLAGS.items():
         if flagged[flag]:
             total = math.prod(plan.sizes[dim] for dim in plan.variables["model_warning"].dims)
-            said[f"{flagged[flag]:,} of {total:,} links {meaning}. They have bit {bit} of model_warning set."] = None
-    return list(said)
+            said.append(f"{flagged[flag]:,} of {total:,} links {meaning}. They have bit {bit} of model_warning set.")
+    return said
