@@ -59,7 +59,7 @@ def path_fields(peak):
     links = [RayLink.at(job, library, {"frequency": i}, search) for i in range(8)]
     _, paths = next(search.paths(job.case().rx.places({"y": range(200, 204), "x": range(20, 28)})))
     count, steps = paths.first_path[-1], paths.first_step[paths.first_path[-1]]
-    evaluator = fields.PathFields(search.interactions, [link.tx for link in links], [link.rx for link in links])
+    evaluator = fields.PathFields(*zip(*((link.tables(), link.tx, link.rx) for link in links), strict=True))
     seconds = harness.timed(lambda: evaluator.sum(paths), 300)[0] / len(links)
     share = (count * ARRAYS + steps * STEP) / seconds / peak
     return [fields._sum], f"{seconds / count * 1e9:.0f} ns a path and frequency, {share:.0%} of the arithmetic peak"

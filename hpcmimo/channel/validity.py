@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -34,15 +33,23 @@ def in_near_field(tx: SolvedArray, rx: SolvedArray, offsets: Real) -> np.ndarray
 
 def near_wall(arrays: Sequence[SolvedArray], scene: Scene | MeshScene, positions: Real) -> np.ndarray:
     """(arrays, n): whether each array, at each of (n, 3) positions, has a radiator within a wavelength of a surface."""
-    distance = partial(mesh_clearance, scene) if isinstance(scene, MeshScene) else partial(clearance, scene)
-    wavelengths = np.array([2 * math.pi / array.wavenumber for array in arrays])
-    centres, which = np.unique(np.concatenate([_centres(array) for array in arrays]), axis=0, return_inverse=True)
-    reach = wavelengths.max() + np.linalg.norm(centres, axis=1).max()
-    close = distance(positions, reach) < reach
-    apart = distance((positions[close, None] + centres).reshape(-1, 3), wavelengths.max()).reshape(-1, len(centres))
+
+    def distance(points: Real, limit: float, enough: float) -> Real:
+        if isinstance(scene, MeshScene):
+            return mesh_clearance(scene, points, limit, enough)
+        return clearance(scene, points, limit)
+
+    wavelengths, centres = np.array([2 * math.pi / array.wavenumber for array in arrays]), list(map(_centres, arrays))
+    reach = wavelengths.max() + np.linalg.norm(np.vstack(centres), axis=1).max()
+    close = np.flatnonzero(distance(positions, reach, reach) < reach)
+    alike: dict[bytes, list[int]] = {}
+    for number, own in enumerate(centres):
+        alike.setdefault(own.tobytes(), []).append(number)
     near = np.zeros((len(arrays), len(positions)), bool)
-    owners = np.split(which, np.cumsum([len(array.radiators) for array in arrays])[:-1])
-    near[:, close] = [apart[:, own].min(axis=1) < limit for own, limit in zip(owners, wavelengths, strict=True)]
+    for numbers in alike.values() if len(close) else ():
+        limits, points = wavelengths[numbers], positions[close, None] + centres[numbers[0]]
+        least = distance(points.reshape(-1, 3), limits.max(), limits.min()).reshape(len(close), -1).min(axis=1)
+        near[np.c_[numbers], close] = least < limits[:, None]
     return near
 
 

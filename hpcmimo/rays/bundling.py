@@ -11,23 +11,24 @@ from hpcmimo.rays.paths import Paths
 
 
 @inline
-def choose(gain: Real, thresholds: Real, first: int, last: int, chosen: Index) -> int:
+def choose(gain: Real, thresholds: Real, first: int, last: int, columns: int, chosen: Index) -> int:
     """Fill rows of `chosen` with the paths that any link keeps, or with all if there are no gains; −1 is none.
 
-    A path stays in its own column, so the order of a link's sum does not depend on what the other links keep.
+    With WIDTH `columns` a path stays in its own, so the order of a link's sum does not depend on what the other links
+    keep. With one, all gaps close.
     """
-    rows = 0
+    used = 0
     chosen[: (last - first + WIDTH - 1) // WIDTH] = -1
-    for column in range(WIDTH):
-        count = 0
-        for path in range(first + column, last, WIDTH):
+    for column in range(columns):
+        place = column
+        for path in range(first + column, last, columns):
             kept = len(gain) == 0
             for link in range(len(gain)):
                 kept |= gain[link, path] >= thresholds[link]
-            chosen[count, column] = path if kept else -1
-            count += kept
-        rows = max(rows, count)
-    return rows
+            chosen.flat[place] = path if kept else -1
+            place += kept * columns
+        used = max(used, place - column)
+    return (used + WIDTH - 1) // WIDTH
 
 
 @inline

@@ -18,6 +18,7 @@ BAND = 8  # frequencies whose dyads are multiplied out side by side
 _TOLERANCE = 1e-7
 _GRAZING = 1e-5  # cos θ below which the tolerance is not enforced: even a wall of nearly air turns into a mirror there
 _NODES = (1 - np.cos((np.arange(4) + 0.5) * np.pi / 4)) / 2
+Tables = list[Real]  # each interaction's pieces at one frequency
 
 
 class Coefficients(NamedTuple):
@@ -32,25 +33,22 @@ class Coefficients(NamedTuple):
     pieces: Real
 
 
-def table_sizes(interactions: Sequence[Interaction], frequency: float) -> list[int]:
-    """How many pieces each interaction takes."""
-    return [len(_table(interaction, frequency)) for interaction in interactions]
+def tables_of(interactions: Sequence[Interaction], frequency: float) -> Tables:
+    """They are within 1e-7 of the exact coefficients; of a transmission, relative to its largest."""
+    return [_table(interaction, frequency) for interaction in interactions]
 
 
-def tabulate(interactions: Sequence[Interaction], frequencies: Sequence[float]) -> Coefficients:
-    """Tables that are within 1e-7 of the exact coefficients; of a transmission, relative to its largest.
-
-    The frequencies must have the same `table_sizes`.
-    """
-    first, width = np.cumsum([0, *table_sizes(interactions, frequencies[0])]), 1 if len(frequencies) == 1 else BAND
+def packed(band: Sequence[Tables]) -> Coefficients:
+    """The tables of up to BAND frequencies, which must have as many pieces at each."""
+    first, width = np.cumsum([0, *map(len, band[0])]), 1 if len(band) == 1 else BAND
     pieces = aligned_rows(16 * first[-1], width).reshape(-1, 4, 4, width)
-    for number, interaction in enumerate(interactions):
-        for column, frequency in enumerate(frequencies):
-            pieces[first[number] : first[number + 1], :, :, column] = _table(interaction, frequency)
+    for column, tables in enumerate(band):
+        for number, table in enumerate(tables):
+            pieces[first[number] : first[number + 1], :, :, column] = table
     return Coefficients(first, pieces.reshape(-1, 4, 4 * width))
 
 
-@functools.lru_cache(maxsize=2048)
+@functools.lru_cache(maxsize=512)
 def _table(interaction: Interaction, frequency: float) -> Real:
     count = 32
     while count <= 2**17:

@@ -28,14 +28,14 @@ from hpcmimo.rays.bundle import (
     times,
 )
 from hpcmimo.rays.bundling import choose, fill_bundle
-from hpcmimo.rays.dyads import BAND, Coefficients, tabulate
+from hpcmimo.rays.dyads import BAND, Coefficients, Tables, packed
 from hpcmimo.rays.modes import Modes, Terminated, modes_of
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.patterns import Fields, coherency, fill_geometry, fill_modes
-from hpcmimo.scene.materials import Interaction
 from hpcmimo.vecmath import cos_sin
 
 _CACHE_BYTES = 2**19  # that the sums of the links in one band may take
+_MANY_PAIRS = 64  # of modes, above which full bundles after a cutoff save more than a band does
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +49,14 @@ class RaySum:
     summary: Real
 
 
-def band_size(tx: Terminated, rx: Terminated) -> int:
+def band_size(tx: Terminated, rx: Terminated, floor: float) -> int:
     """How many links of such arrays are best evaluated together."""
-    pairs = math.prod(sum(len(modes) for _, modes in end.modes) for end in (tx, rx))
-    return min(BAND, max(1, _CACHE_BYTES // (16 * WIDTH * max(pairs, 1))))
+    pairs = _mode_pairs(tx, rx)
+    return 1 if floor and pairs > _MANY_PAIRS else min(BAND, max(1, _CACHE_BYTES // (16 * WIDTH * max(pairs, 1))))
+
+
+def _mode_pairs(tx: Terminated, rx: Terminated) -> int:
+    return math.prod(sum(len(modes) for _, modes in end.modes) for end in (tx, rx))
 
 
 class PathFields:
@@ -60,10 +64,10 @@ class PathFields:
 
     The links differ in frequency or antennas. They share each bundle of paths while it is in the cache, the look-ups in
     the walls' tables, and, as long as no radiator moves, all angles and distances. Their arrays must have as many
-    ports and radiators, and their frequencies the same `table_sizes`.
+    ports and radiators, and their tables as many pieces.
     """
 
-    def __init__(self, interactions: Sequence[Interaction], tx: Sequence[Terminated], rx: Sequence[Terminated]) -> None:
+    def __init__(self, tables: Sequence[Tables], tx: Sequence[Terminated], rx: Sequence[Terminated]) -> None:
         sent, received = modes_of(tx), modes_of(rx)
         places = np.hstack([x.reshape(len(tx), -1) for end in (sent, received) for x in (end.centres, end.frames)])
         wavenumbers = np.array([end.array.wavenumber for end in tx])
@@ -71,10 +75,11 @@ class PathFields:
         self._band = _Band(
             sent,
             received,
-            tabulate(interactions, [end.array.frequency for end in tx]),
+            packed(tables),
             wavenumbers,
             (2 * self._scales) ** 2 / (tx[0].array.ports * rx[0].array.ports),
             np.append(True, np.diff(places, axis=0).any(axis=1)),
+            1 if _mode_pairs(tx[0], rx[0]) > _MANY_PAIRS else WIDTH,
         )
         rows = 2 * sent.first_mode[-1] * received.first_mode[-1]
         self._scratch = _Scratch(
@@ -102,9 +107,10 @@ class _Band(NamedTuple):
     tx: Modes
     rx: Modes
     coefficients: Coefficients
-    wavenumber: Real  # (links,) as are the rest
+    wavenumber: Real  # (links,) as are the next two
     gain_scale: Real
     moved: np.ndarray  # whether any radiator stands otherwise than in the link before
+    columns: int  # see `choose`
 
 
 class _Scratch(NamedTuple):
@@ -134,7 +140,7 @@ def _sum(
         # A cutoff has to know the strongest path before it can add any, which takes a pass of its own.
         passes, thresholds[:] = 2 if floor else 1, 0.0
         for sweep in range(passes):
-            for row in range(choose(gain[: links * sweep], thresholds, first, last, chosen)):
+            for row in range(choose(gain[: links * sweep], thresholds, first, last, band.columns, chosen)):
                 fill_bundle(paths, band.coefficients, chosen[row], bundle)
                 for link in range(links):
                     _fill_ends(band, link, scratch)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.rays.diffracted import Diffracted
-from hpcmimo.rays.dyads import table_sizes, tabulate
+from hpcmimo.rays.dyads import Tables, packed, tables_of
 from hpcmimo.rays.fields import PathFields, RaySum, band_size
 from hpcmimo.rays.mechanisms import selected
 from hpcmimo.rays.modes import Terminated, modes_of
@@ -38,25 +38,24 @@ class Ends:
         """The least gain that is kept, over a receiver's greatest."""
         return 0.0 if self.cutoff_db is None else 10 ** (-self.cutoff_db / 10)
 
-    @property
-    def frequency(self) -> float:
-        return self.tx.array.frequency
+    def tables(self) -> Tables:
+        return tables_of(self.tracer.interactions, self.tx.array.frequency)
 
     @cached_property
     def path_fields(self) -> PathFields:
-        return PathFields(self.tracer.interactions, [self.tx], [self.rx])
+        return PathFields([self.tables()], [self.tx], [self.rx])
 
     @cached_property
     def edge_fields(self) -> "EdgeFields":
         from hpcmimo.rays.utd.fields import EdgeFields
 
         assert self.tracer.edges
-        edges, coefficients = self.tracer.edges.layout.edges, tabulate(self.tracer.interactions, [self.frequency])
+        edges, coefficients = self.tracer.edges.layout.edges, packed([self.tables()])
         return EdgeFields(edges, coefficients, modes_of([self.tx]), modes_of([self.rx]), self.tx.array.wavenumber)
 
     def weakest(self, gains: Real) -> tuple[float, Real]:
         """The frequency, and the least fields that can have these gains."""
-        return self.frequency, np.sqrt(gains / self.edge_fields.greatest_gain)
+        return self.tx.array.frequency, np.sqrt(gains / self.edge_fields.greatest_gain)
 
     def sum(self, paths: Paths, cut: bool = True) -> RaySum:
         return self.path_fields.sum(paths, self.floor if cut else 0.0)[0]
@@ -65,22 +64,29 @@ class Ends:
 class _Bands:
     """Links sorted into the bands in which their specular paths are evaluated."""
 
-    def __init__(self, tracer: Tracer, links: Sequence[Ends]) -> None:
-        alike: dict[tuple[float, ...], list[int]] = {}
+    def __init__(self, links: Sequence[Ends]) -> None:
+        self._links, self._bands = links, list[tuple[list[int], PathFields]]()
+        filling: dict[tuple[float, ...], dict[int, Tables]] = {}
         for number, link in enumerate(links):
+            tables, most = link.tables(), band_size(link.tx, link.rx, link.floor)
             sizes = (size for end in (link.tx, link.rx) for size in (end.array.ports, len(end.array.radiators)))
-            alike.setdefault((link.floor, *sizes, *table_sizes(tracer.interactions, link.frequency)), []).append(number)
-        self._bands = []
-        for (floor, *_), numbers in alike.items():
-            size = band_size(links[numbers[0]].tx, links[numbers[0]].rx)
-            for band in (numbers[start : start + size] for start in range(0, len(numbers), size)):
-                fields = PathFields(tracer.interactions, [links[i].tx for i in band], [links[i].rx for i in band])
-                self._bands.append((band, fields, floor))
+            kind = (most, link.floor, *sizes, *map(len, tables))
+            filling.setdefault(kind, {})[number] = tables
+            if len(filling[kind]) == most:
+                self._add(filling.pop(kind))
+        for band in filling.values():
+            # The walls cost a band the same however few links it has, and that is more than they cost two.
+            for part in [band] if len(band) > 2 else ({number: tables} for number, tables in band.items()):
+                self._add(part)
+
+    def _add(self, band: dict[int, Tables]) -> None:
+        tx, rx = [self._links[number].tx for number in band], [self._links[number].rx for number in band]
+        self._bands.append((list(band), PathFields(list(band.values()), tx, rx)))
 
     def sums(self, paths: Paths) -> Iterator[tuple[int, RaySum]]:
         """Each link's number and sum."""
-        for band, fields, floor in self._bands:
-            yield from zip(band, fields.sum(paths, floor), strict=True)
+        for band, fields in self._bands:
+            yield from zip(band, fields.sum(paths, self._links[band[0]].floor), strict=True)
 
 
 class Part(NamedTuple):
@@ -106,7 +112,7 @@ class Total(NamedTuple):
 
 def totals(tracer: Tracer, links: Sequence[Ends], receivers: Real) -> Iterator[tuple[int, Index, Total]]:
     """For each link's number and each batch of rows of the (n, 3) receivers, their total."""
-    bands = _Bands(tracer, links)
+    bands = _Bands(links)
     if not (edges := tracer.edges):
         for rows, paths in tracer.paths(receivers):
             for number, total in bands.sums(paths):

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.variables import NEAR_FIELD, NEAR_WALL
 
 _tracer = functools.lru_cache(maxsize=1)(Tracer)
+# A run's next tile mostly has other receivers for the same links.
+_ends: WeakKeyDictionary[Library, dict[object, tuple[Terminated, Terminated]]] = WeakKeyDictionary()
+_MOST_KEPT = 128
 
 
 def search_for(case: Case) -> Tracer:
@@ -54,19 +58,14 @@ class RayLink(Ends):
     def at(cls, job: Job, library: Library, place: Place, search: Tracer) -> "RayLink":
         case = job.case(place)
         assert isinstance(case.channel, Rays)
-        sent, received = _terminated(job, library, tuple(place.items()))
-        return cls(search, sent, received, case.channel.cutoff_db, case, case.channel)
-
-
-@functools.lru_cache(maxsize=128)
-def _terminated(job: Job, library: Library, place: tuple[tuple[str, int], ...]) -> tuple[Terminated, Terminated]:
-    """Kept for the next tile, which mostly has other receivers for the same links."""
-    case = job.case(dict(place))
-    tx, rx = placed_arrays(case, library, dict(place))
-    return (
-        Terminated(tx, currents_per_wave(tx.impedance, case.tx.impedance)),
-        Terminated(rx, currents_per_wave(rx.impedance.T, case.rx.impedance)),
-    )
+        kept, key = _ends.setdefault(library, {}), tuple(place.items())
+        if (ends := kept.get(key)) is None:
+            if len(kept) >= _MOST_KEPT:
+                kept.clear()
+            tx, rx = placed_arrays(case, library, place)
+            sent = Terminated(tx, currents_per_wave(tx.impedance, case.tx.impedance))
+            ends = kept[key] = sent, Terminated(rx, currents_per_wave(rx.impedance.T, case.rx.impedance))
+        return cls(search, *ends, case.channel.cutoff_db, case, case.channel)
 
 
 def flags(links: Sequence[RayLink], receivers: Real) -> np.ndarray:

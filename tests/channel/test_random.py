@@ -38,6 +38,15 @@ def test_the_generator_gives_the_known_answers_of_random123(counter_and_key, exp
     assert " ".join(f"{word:08x}" for word in found) == expected
 
 
+def test_an_entry_is_box_and_muller_s_transform_of_its_own_block():
+    """A resumed store needs the same draws from every release."""
+    key, number = np.random.SeedSequence(7).generate_state(2), 6 * 2**31 + 4
+    words = numba.njit(lambda *words: philox.block(*words))(*np.uint64([number % 2**32, number >> 32, 0, 0, *key]))
+    size, turn = ((high + low / 2**32) / 2**32 for high, low in (words[:2], words[2:]))
+    entry = physics.iid_channels(2, 3, range(2**31, 2**31 + 1), 7)[0, 1, 1]
+    assert entry == pytest.approx(np.sqrt(-np.log(size)) * np.exp(2j * np.pi * turn), abs=1e-12)
+
+
 def test_draws_are_uniform_and_entries_are_independent_gaussians():
     draws = uniform_draws(3, range(2**32 - 20_000, 2**32 + 20_000), 3)
     entries = physics.iid_channels(1, 2, range(40_000), 3).reshape(-1, 2).view(float) * np.sqrt(2)

@@ -10,7 +10,9 @@ from mom_shapes import radiator_of_currents
 from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.channel.network import channel_matrix, currents_per_wave
 from hpcmimo.constants import wavenumber_at
+from hpcmimo.rays.dyads import tables_of
 from hpcmimo.rays.fields import PathFields
+from hpcmimo.rays.mechanisms import selected
 from hpcmimo.rays.modes import Terminated
 from hpcmimo.rays.paths import Limits
 from hpcmimo.rays.routes import route_of
@@ -60,7 +62,7 @@ def test_every_path_is_found_once_with_its_field(seed):
     ends = [[Terminated(array, currents_per_wave(array.impedance, 50))] for array in (tx, rx)]
     seen = 0
     for rows, paths in search.paths(np.array(receivers)):
-        (total,) = PathFields(search.interactions, *ends).sum(paths)
+        (total,) = PathFields([tables_of(search.interactions, FREQUENCY)], *ends).sum(paths)
         for i, row in enumerate(rows):
             expected = list(all_paths(scene, source, receivers[row], limits))
             lengths = [np.linalg.norm(np.diff(corners, axis=0), axis=1).sum() for corners, *_ in expected]
@@ -93,14 +95,29 @@ def test_a_link_gives_the_same_in_a_band_as_alone(count, floor):
             changed = replace(array, frequency=frequency, radiators=(silenced, *rest))
             ends.append(Terminated(changed, currents_per_wave(array.impedance, 50 + number)))
     _, paths = next(search.paths(rng.uniform([0, 0, 0.2], [8, 8, 2.8], (9, 3))))
-    band = PathFields(search.interactions, tx, rx).sum(paths, floor)
-    for together, sent, received in zip(band, tx, rx, strict=True):
-        (alone,) = PathFields(search.interactions, [sent], [received]).sum(paths, floor)
+    tables = [tables_of(search.interactions, end.array.frequency) for end in tx]
+    band = PathFields(tables, tx, rx).sum(paths, floor)
+    for together, own, sent, received in zip(band, tables, tx, rx, strict=True):
+        (alone,) = PathFields([own], [sent], [received]).sum(paths, floor)
         np.testing.assert_allclose(together.mutual_impedance, alone.mutual_impedance, rtol=1e-13)
         np.testing.assert_array_equal(together.gain, alone.gain)
         np.testing.assert_array_equal(together.summary, alone.summary)
     assert np.diff(paths.first_path).max() > 16
     assert (band[0].summary[:, 0].sum() < paths.first_path[-1]) == bool(floor)
+
+
+@pytest.mark.parametrize("radiators", [1, 4])
+def test_a_cutoff_sums_the_paths_within_it_for_small_and_large_arrays(radiators):
+    rng = np.random.default_rng(5)
+    search = FloorSearch(random_scene(rng, 3), np.array([4.0, 3.0, 1.5]), Limits(5, 5, 4), 0.2, 2.8)
+    arrays = random_array(rng, 3, radiators), random_array(rng, 3, radiators)
+    ends = [[Terminated(array, currents_per_wave(array.impedance, 50))] for array in arrays]
+    fields = PathFields([tables_of(search.interactions, FREQUENCY)], *ends)
+    _, paths = next(search.paths(rng.uniform([0, 0, 0.2], [8, 8, 2.8], (9, 3))))
+    (cut,) = fields.sum(paths, 1e-4)
+    kept = np.concatenate([gain >= 1e-4 * gain.max(initial=0) for gain in np.split(cut.gain, paths.first_path[1:-1])])
+    assert cut.summary[:, 0].max() > 16 and not kept.all()
+    np.testing.assert_allclose(cut.mutual_impedance, fields.sum(selected(paths, kept))[0].mutual_impedance, rtol=1e-12)
 
 
 def test_a_distant_path_s_gain_is_its_channel_s():
@@ -109,6 +126,6 @@ def test_a_distant_path_s_gain_is_its_channel_s():
     search = FloorSearch(Scene((Wall(((0, 9), (9, 0)), TILED, -1e3, 1e3),)), np.zeros(3), Limits(1, 0, 1), 0, 1e5)
     ends = [[Terminated(array, currents_per_wave(array.impedance, 50))] for array in (tx, rx)]
     _, paths = next(search.paths(np.array([[1e5, 2e4, 7e4]])))
-    (total,) = PathFields(search.interactions, *ends).sum(paths)
+    (total,) = PathFields([tables_of(search.interactions, FREQUENCY)], *ends).sum(paths)
     channel = channel_matrix(tx.impedance, rx.impedance, total.mutual_impedance)
     assert total.gain == pytest.approx([np.mean(abs(channel) ** 2)], rel=1e-4, abs=0)

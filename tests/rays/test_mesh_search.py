@@ -36,6 +36,18 @@ def test_a_receiver_is_the_same_alone_or_among_others(tmp_path):
     np.testing.assert_array_equal(run(job).channel[7], run(job, overrides={"rx.points": SPOTS[7:8]}).channel[0])
 
 
+@pytest.mark.parametrize("meshed", [False, True])
+def test_the_flag_for_a_near_wall_follows_each_link_s_wavelength_and_size(tmp_path, meshed):
+    wall = {"height": 4, "floor": "pec", "ceiling": "pec", "walls": [{"material": "pec", "points": [[-9, 0], [9, 0]]}]}
+    scene, away = as_mesh(wall, tmp_path / "wall.obj") if meshed else wall, np.arange(0.205, 0.6, 0.02)
+    job = tables((0, 8, 2), [(0, y, 2) for y in away], scene=scene, max_interactions=0)
+    job["rx"] |= {"antenna": {"kind": "ideal", "count": 2, "spacing": "$d"}, "yaw": 90}
+    job["sweep"] = {"frequency": [1e9, 1.5e9, 2e9], "d": [0.1, 0.3]}
+    flags = run(job | {"design_frequency": 2e9}).model_warning
+    expected = away - flags.d.values[:, None, None] / 2 < 0.299792458e9 / flags.frequency.values[:, None]
+    np.testing.assert_array_equal(flags == 2, expected)
+
+
 @pytest.mark.parametrize("material", ["pec", "tiled"])
 def test_rays_through_a_box_s_corners_and_diagonals_count_once(tmp_path, material):
     tiled = {"layers": [{"thickness": 0.01, "permittivity": 7}, {"thickness": 0.1, "itu": "brick"}]}

@@ -9,19 +9,22 @@ from hpcmimo.rays.vectors import cross, dot, minus, moved, row
 from hpcmimo.scene.mesh import MeshScene
 
 
-def mesh_clearance(scene: MeshScene, points: Real, limit: float) -> Real:
-    """How far each of (n, 3) points is from the nearest triangle, up to a limit."""
+def mesh_clearance(scene: MeshScene, points: Real, limit: float, enough: float) -> Real:
+    """How far each of (n, 3) points is from the nearest triangle, up to a limit.
+
+    The search ends at the first triangle that is closer than `enough`.
+    """
     tree, origin, _ = tree_of(scene)
     least = np.full(len(points), float(limit))
-    _lower(tree, points - origin, np.empty(DEEPEST, np.int64), least)
+    _lower(tree, points - origin, float(enough), np.empty(DEEPEST, np.int64), least)
     return least
 
 
 @lean_kernel
-def _lower(tree: Tree, points: Real, stack: Index, least: Real) -> None:
+def _lower(tree: Tree, points: Real, enough: float, stack: Index, least: Real) -> None:
     for p in range(len(points)):
         waiting, stack[0] = 1, 0
-        while waiting:
+        while waiting and least[p] >= enough:
             waiting -= 1
             node, outside = stack[waiting], 0.0
             for axis in range(3):

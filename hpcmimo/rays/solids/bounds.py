@@ -16,7 +16,7 @@ from hpcmimo.constants import Index, Real, wavenumber_at
 from hpcmimo.jit import inline
 from hpcmimo.lanes import Lanes
 from hpcmimo.rays.diffracted import NO_FACE
-from hpcmimo.rays.dyads import tabulate
+from hpcmimo.rays.dyads import tables_of
 from hpcmimo.rays.solids.fans import PANEL, PARENT
 from hpcmimo.rays.solids.layout import Layout
 from hpcmimo.rays.solids.legs import BELOW, FEWEST_TOLLS, LEVEL, PLAN, Legs
@@ -73,7 +73,7 @@ def bounds_of(layout: Layout, frequency: float) -> Bounds:
 @functools.lru_cache(maxsize=512)
 def _peaks(interaction: Interaction, frequency: float, discount: float) -> tuple[Real, float]:
     """The largest magnitude in each bin, and the largest distance from one."""
-    pieces = len(tabulate([interaction], [frequency]).pieces)
+    pieces = len(tables_of([interaction], frequency)[0])
     cosines = (np.arange(_BINS)[:, None] + np.linspace(0, 1, max(64, pieces // 4)) ** 2) / _BINS
     factors = interaction.coefficient(frequency, cosines)
     larger, smaller = abs(factors).max(axis=0), abs(factors).min(axis=0)
