@@ -159,10 +159,14 @@ def _open_stretches(blades: list[_Blade], length: float) -> Iterator[tuple[float
     stretches = [
         (_open_side(blades, (start + stop) / 2), start, stop) for start, stop in itertools.pairwise([*cuts, length])
     ]
-    for side, group in itertools.groupby(stretches, key=lambda stretch: stretch[0]):
-        if side:
-            same = list(group)
-            yield same[0][1], same[-1][2], side[0], side[1]
+    groups = [list(group) for _, group in itertools.groupby(stretches, key=lambda stretch: stretch[0])]
+    for i, same in enumerate(groups):
+        if side := same[0][0]:
+            # A cut is only known to within _SHORTEST, so an edge stops that far short of a face that it runs into.
+            start = same[0][1] + _SHORTEST * (i > 0 and not groups[i - 1][0][0])
+            stop = same[-1][2] - _SHORTEST * (i + 1 < len(groups) and not groups[i + 1][0][0])
+            if start < stop:
+                yield start, stop, *side
 
 
 def _open_side(blades: list[_Blade], at: float) -> tuple[_Blade, _Blade] | None:

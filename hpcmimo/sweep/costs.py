@@ -13,6 +13,7 @@ from hpcmimo.job.job import Job
 from hpcmimo.job.model import Banded
 from hpcmimo.job.rays import Rays
 from hpcmimo.job.sections import Place, combinations
+from hpcmimo.rays.dyads import BAND
 from hpcmimo.sweep.ray_links import search_size
 from hpcmimo.sweep.solves import LINK, assess, collides, reworded, sides, solve_axes
 from hpcmimo.sweep.variables import port_counts, search_axes
@@ -132,7 +133,8 @@ def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> 
     budgets = math.prod(
         size for name, size in sizes.items() if name in (*job.capacity.axes, "snr_db") and name not in tiled
     )
-    searched = {}
+    searched, links = {}, frozenset(name for name in tiled if name in job.axis_sizes or name == "frequency")
+    banded = math.prod(tiled[name] for name in links - search_axes(job)) >= BAND
     for place in combinations(job.axis_sizes, 1):
         case = job.case(place)
         channel, (tx_ports, rx_ports) = case.channel, port_counts(job, place)
@@ -151,14 +153,13 @@ def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> 
                 max(search_start, search.start_seconds),
             )
             search_seconds, search_memory = max(search_seconds, search.seconds), max(search_memory, search.memory)
-            point += 2e-6 + search.paths * (1e-7 + 2e-8 * pairs)
+            point += 2e-6 + search.paths * ((2e-8 if banded else 1e-7) + 2e-8 * pairs)
         elif isinstance(channel, Ring):
             point += channel.scatterers * ports * 4e-6
             size += channel.scatterers * (2000 + 200 * ports)
         elif isinstance(channel, FullWave):
             point += 1e-3
         seconds, memory = max(seconds, point), max(memory, size)
-    links = frozenset(name for name in tiled if name in job.axis_sizes or name == "frequency")
     receivers = frozenset(job.receiver.end.at({}).sizes)
     search_costs = beams, paths, search_seconds, search_memory, search_start
     return TileCosts(frozenset(search_axes(job)), links, receivers, *search_costs, seconds, memory)

@@ -194,3 +194,42 @@ def test_how_a_wall_is_drawn_changes_nothing():
         for walls in (FURNISHED["walls"], pieces)
     )
     np.testing.assert_allclose(split, whole, rtol=1e-8)
+
+
+def test_a_wall_that_is_all_but_straight_does_not_diffract_at_its_joint():
+    receivers = np.random.default_rng(0).uniform([-3, 4, 1], [13, 9, 2], (100, 3))
+    bent, straight = (
+        channel((4, 5, 1.5), receivers, wedge(points, "concrete"), max_interactions=1, max_diffractions=1)
+        for points in ([[-FAR, -0.05], [3, 0], [FAR, -0.05]], [[-FAR, 0], [FAR, 0]])
+    )
+    np.testing.assert_allclose(bent, straight, rtol=3e-3)
+
+
+def test_nothing_leaves_a_metal_box_where_a_wall_s_edge_runs_into_its_lid():
+    scene = {
+        "boxes": [{"center": [2, 2], "size": [2, 2], "z": [1, 3], "material": "pec"}],
+        "walls": [{"points": [[0, 0], [3, 3]], "z": [0, 3], "material": "pec"}],
+    }
+    outside, inside = channel((1.5, 2, 2.5), [(3, 0, 4), (1.3, 2.6, 2)], scene, max_interactions=3, max_diffractions=1)
+    assert inside.any() and not outside.any()
+
+
+@pytest.mark.parametrize("yaw", [11, 21])
+def test_legs_through_a_third_corner_are_the_same_in_survey_coordinates(yaw):
+    def link(yaw, origin):
+        def place(x, y, *z):
+            moved = complex(x, y) * np.exp(1j * np.radians(yaw)) + origin
+            return [moved.real, moved.imag, *z]
+
+        walls = [((2, 0), (3, 0), [0, 2]), ((2, 1), (2, 2), [1, 2]), ((2, 0), (4, 0), [0, 1])]
+        boxes = [((2.5, 2), [1, 2], [1, 2]), ((3, 4), [2, 2], [0, 3])]
+        scene = {
+            "floor": "pec",
+            "height": 3,
+            "walls": [{"points": [place(*a), place(*b)], "z": z, "material": "pec"} for a, b, z in walls],
+            "boxes": [{"center": place(*c), "size": s, "z": z, "yaw": yaw, "material": "pec"} for c, s, z in boxes],
+        }
+        ends = place(3.87351, 1.04905, 0.10417), [place(1.61971, -0.36403, 1.9494)]
+        return channel(*ends, scene, max_interactions=3, max_diffractions=2)
+
+    np.testing.assert_allclose(link(yaw, 512345.678 + 5412345.321j), link(0, 0), rtol=1e-4)

@@ -197,11 +197,12 @@ def _aside(edges: Edges, turn: _Turn, lift: Vector) -> Vector:
     """The point from which the middle leg is walked.
 
     That leg has no nudged end, and often meets a joint or a third edge exactly. So its ends move into the open, a
-    little towards their antennas, and off the face that it skims. The reversed path decides in the same way.
+    little towards their antennas, and off the face that it skims. The reversed path decides in the same way. The
+    move is well above the rounding of survey coordinates.
     """
     half, share = math.pi * edges.opening[turn.edge] / 2, 1 + 1 / (1 + turn.outer[1])
     x, y = 6 * math.cos(half) + share * math.cos(turn.outer[2]), 6 * math.sin(half) + share * math.sin(turn.outer[2])
-    return moved(moved(turn.point, 5e-10, _in_scene(edges, turn.edge, (x, y, 0.0))), 1e-8, lift)
+    return moved(moved(turn.point, 2e-8, _in_scene(edges, turn.edge, (x, y, 0.0))), 4e-7, lift)
 
 
 @lean_kernel

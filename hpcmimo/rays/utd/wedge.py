@@ -43,6 +43,10 @@ def prepare(wedge: Real, interactions: Index, coefficients: Coefficients) -> Non
     first, last = np.minimum(before, after), whole - np.maximum(before, after)
     # On a shadow boundary the two angles add up to the open angle less π. Elsewhere they are scaled to do so.
     entering = (whole - math.pi) * first / np.maximum(first + last, 1e-30)
+    # Both faces of a nearly flat wedge take the angle that each has on its reflection boundary, so their terms cancel.
+    flat = np.maximum(1.0 - 4.0 * (load(wedge, OPENING) - 1.0), 0.0)
+    common = 0.5 * (first + last + math.pi - whole)
+    first, last = first + flat * (common - first), last + flat * (common - last)
     store(wedge, _SINES, np.minimum(np.maximum(first, load(wedge, FLATTEST)), math.pi / 2))
     store(wedge, _SINES + 1, np.minimum(np.maximum(last, load(wedge, FLATTEST)), math.pi / 2))
     store(wedge, _SINES + 2, entering)
