@@ -1,6 +1,6 @@
 """Run the dissertation's studies, redraw their pictures, and print the values that validation.md quotes.
 
-python docs/studies.py [JOB ...], or `make studies`. The stores stay in results/, so a second call only draws.
+python docs/studies.py [JOB ...], or `make studies`. The stores stay in results/.
 """
 
 import sys
@@ -87,7 +87,7 @@ def main(chosen):
             continue
         job, store = ROOT / "jobs" / f"{name}.toml", STORES / f"{name}.zarr"
         print(f"\n== {name}", flush=True)
-        for data in values(hpcmimo.run(job, store).squeeze(drop=True)):
+        for data in values(hpcmimo.run(job, store, overwrite=True).squeeze(drop=True)):
             print(f"{data.name or ''}:\n{data.round(3).to_pandas()}", flush=True)
         hpcmimo_command("plot", store, "-o", IMAGES / f"{name}.png", *options)
         if values is room_spacing:

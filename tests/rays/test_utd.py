@@ -159,7 +159,8 @@ def test_a_metal_plate_casts_the_shadow_that_the_method_of_moments_gives():
     probes = {"wires": tuple(Wire(p + arm, 1e-4) for p in (tx, *points)), "ports": tuple(map(Gap, (tx, *points)))}
     plate = Plate(half * np.array([[-1, 0, -1], [1, 0, -1], [1, 0, 1], [-1, 0, 1.0]]))
     shaded, free = (
-        solve_mom(Structure(plates=plates, **probes), [2.45e9])[0].impedance[1:, 0] for plates in ((plate,), ())
+        solve_mom(Structure(plates=plates, **probes), [2.45e9], refinement=0.6)[0].impedance[1:, 0]
+        for plates in ((plate,), ())
     )
     scene = {"walls": [{"points": [[-half, 0], [half, 0]], "z": [-half, half], "material": "pec"}]}
     errors = [
