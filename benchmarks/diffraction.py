@@ -29,9 +29,10 @@ def run(folder, name, step, *options):
 def main(folder, step):
     # The coarse runs also compile the kernels.
     every, cut = (run(folder, "coarse.zarr", 2.3, *options)[2] for options in (DIFFRACTION[:2], DIFFRACTION))
-    (plain, _, specular), (seconds, megabytes, diffracted) = (
-        run(folder, "map.zarr", step, *x) for x in ([], DIFFRACTION)
-    )
+    # The short run comes before and after the long one, since a machine's speed drifts.
+    runs = [run(folder, "map.zarr", step, *options) for options in ([], [], DIFFRACTION, [], [])]
+    seconds, megabytes, diffracted = runs.pop(2)
+    plain, specular = np.mean([seconds for seconds, _, _ in runs]), runs[0][2]
     print(f"{harness.versions()}, {specular.capacity.size:,} receivers")
     print(f"  specular {plain:.1f} s for {float(specular.path_count.mean()):.0f} paths a receiver")
     print(f"  with diffraction {seconds:.1f} s for {float(diffracted.path_count.mean()):.0f}, peak {megabytes:.0f} MB")

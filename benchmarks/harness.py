@@ -11,6 +11,7 @@ import sys
 import time
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 
 ROOT = Path(__file__).resolve().parents[1]
 PEERS = {"nec": ["PyNEC", "numpy"], "bempp": ["bempp-cl"], "sionna": ["sionna-rt==2.2.0"]}
@@ -31,6 +32,14 @@ def timed(action, repeats=3):
         result = action()
         seconds.append(time.perf_counter() - start)
     return min(seconds), result
+
+
+def in_turns(ours, theirs, rounds=7):
+    """Call two functions that return seconds in turns, since a machine's speed drifts. Give the medians, and a text."""
+    times = [(ours(), theirs()) for _ in range(rounds)]
+    ratios = [peer / own for own, peer in times]
+    text = f"ratio {median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f} in {rounds} rounds"
+    return *map(median, zip(*times, strict=True)), text
 
 
 def timed_command(folder, *arguments, repeats=1):

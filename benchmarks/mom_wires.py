@@ -11,7 +11,6 @@ import numpy as np
 COUNT, SPACING, LENGTH, RADIUS, FREQUENCY = 32, 0.0625, 0.06, 1e-4, 2.4e9
 SEGMENTS, REFINEMENT = 63, 1.9  # each gives 63 unknowns a dipole
 TOLERANCE = 0.03  # of the driven port's current
-ROUNDS = 7  # in which the two take turns, since a machine's speed drifts. The median counts
 
 
 def peer():
@@ -40,24 +39,26 @@ def main():
     from hpcmimo.antennas.dipoles import wire_dipoles
 
     row, settings = wire_dipoles(COUNT, SPACING, LENGTH, RADIUS), mom.Settings(REFINEMENT)
-    mom.solve(wire_dipoles(1, 0, LENGTH, RADIUS), [FREQUENCY])
+
+    def own():
+        return mom.solve(row, [FREQUENCY], settings)[0]
+
+    def theirs():
+        return harness.result_of(harness.peer_python("nec"), __file__, "--peer")
+
+    array = own()
     print(f"{COUNT} dipoles, {mom.assess(row, [FREQUENCY], settings).size}")
-    rounds = []
-    for _ in range(ROUNDS):
-        seconds, (array,) = harness.timed(lambda: mom.solve(row, [FREQUENCY], settings))
-        try:
-            nec = harness.result_of(harness.peer_python("nec"), __file__, "--peer")
-        except RuntimeError as error:
-            print(f"  hpcmimo: {seconds:.2f} s for all ports; PyNEC: not measured ({error})")
-            return 0
-        rounds.append((seconds, nec["seconds"], nec["seconds"] / seconds))
-    (seconds, peer_seconds, ratio), ratios = np.median(rounds, axis=0), np.array(rounds)[:, 2]
+    try:
+        nec = theirs()
+    except RuntimeError as error:
+        print(f"  hpcmimo: {harness.timed(own)[0]:.2f} s for all ports; PyNEC: not measured ({error})")
+        return 0
+    seconds, peer_seconds, ratio = harness.in_turns(lambda: harness.timed(own)[0], lambda: theirs()["seconds"])
     ours = np.linalg.inv(array.impedance)[0]
     apart = abs(np.array(nec["currents"]).view(complex) - ours).max() / abs(ours[0])
     print(f"  {harness.versions()}: {seconds:.2f} s for all ports; peak {harness.peak_megabytes():.0f} MB")
     print(f"  {nec['version']}: {peer_seconds:.2f} s for one port; peak {nec['memory']:.0f} MB")
-    print(f"  ratio {ratio:.1f}, from {ratios.min():.1f} to {ratios.max():.1f} in {ROUNDS} rounds")
-    print(f"  the port currents differ by {apart:.3f} of the driven one")
+    print(f"  {ratio}; the port currents differ by {apart:.3f} of the driven one")
     return int(not apart <= TOLERANCE)
 
 

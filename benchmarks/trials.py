@@ -31,9 +31,12 @@ def own():
 
 
 def main():
-    (seconds, ours), (peer, theirs) = harness.timed(own), harness.timed(batched_numpy)
+    ours, theirs = own(), batched_numpy()
+    seconds, peer, ratio = harness.in_turns(
+        lambda: harness.timed(own, 2)[0], lambda: harness.timed(batched_numpy, 2)[0]
+    )
     print(f"{harness.versions('hpcmimo', 'numba', 'numpy')}; peak {harness.peak_megabytes():.0f} MB")
-    print(f"  hpcmimo {seconds:.2f} s, NumPy {peer:.2f} s: ratio {peer / seconds:.1f}; means {ours} and {theirs}")
+    print(f"  hpcmimo {seconds:.2f} s, NumPy {peer:.2f} s: {ratio}; means {ours} and {theirs}")
     return int(not abs(ours - theirs).max() < 0.01)
 
 

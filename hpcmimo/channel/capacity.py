@@ -30,8 +30,8 @@ def capacity_waterfilling(channel: Complex, snr_db: ArrayLike) -> Real:
 
 def singular_values(channel: Complex) -> Real:
     """(..., min(N, M)), the largest first."""
-    matrices = np.asarray(channel, complex)
-    if not np.isfinite(matrices).all():
+    matrices = np.ascontiguousarray(channel, complex)
+    if not np.isfinite(matrices.view(float)).all():
         raise ValueError("the channel has entries that are not finite")
     if matrices.shape[-2] > matrices.shape[-1]:
         matrices = np.swapaxes(matrices, -1, -2)

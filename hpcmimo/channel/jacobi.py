@@ -22,19 +22,20 @@ def small_singular_values(matrices: Complex) -> Real:
     values = np.empty(matrices.shape[:2])
     # Neighbours in this order mostly have no row in common, so the processor overlaps their roots and divisions.
     pairs = sorted(itertools.combinations(range(rows), 2), key=lambda pair: -(pair[0] ^ pair[1]))
-    work = aligned_rows(2 * rows * columns + 1, _WIDTH)
-    _solve(np.ascontiguousarray(matrices), np.array(pairs, np.int64).reshape(-1, 2), work, values)
+    work = aligned_rows(2 * rows * columns, _WIDTH)
+    parts = np.ascontiguousarray(matrices).view(float).reshape(len(matrices), len(work))
+    _solve(parts, np.array(pairs, np.int64).reshape(-1, 2), work, values)
     return values
 
 
 @lean_kernel
-def _solve(matrices: Complex, pairs: Index, work: Real, values: Real) -> None:
-    """`work` has two rows for each entry, and a last one for the matrices' scales."""
-    count, rows, columns = matrices.shape
+def _solve(parts: Real, pairs: Index, work: Real, values: Real) -> None:
+    """`work` has a row for each real and imaginary part of a matrix."""
+    count, rows = values.shape
+    columns = len(work) // (2 * rows)
     for start in range(0, count, _WIDTH):
         width = min(_WIDTH, count - start)
-        for i in range(width):
-            _enter(matrices[start + i], work, i)
+        scale = _enter(parts[start : start + width], work)
         for _ in range(30):
             turned = False
             for p, q in pairs:
@@ -45,7 +46,7 @@ def _solve(matrices: Complex, pairs: Index, work: Real, values: Real) -> None:
             square = _zeros()
             for j in range(2 * columns * p, 2 * columns * (p + 1)):
                 square += _load(work, j) * _load(work, j)
-            store(work, 2 * columns * p, np.sqrt(square) * _load(work, len(work) - 1))
+            store(work, 2 * columns * p, np.sqrt(square) * scale)
             for q in range(p, 0, -1):
                 before, after = _load(work, 2 * columns * (q - 1)), _load(work, 2 * columns * q)
                 store(work, 2 * columns * (q - 1), np.maximum(before, after))
@@ -56,14 +57,18 @@ def _solve(matrices: Complex, pairs: Index, work: Real, values: Real) -> None:
 
 
 @inline
-def _enter(matrix: Complex, work: Real, i: int) -> None:
-    """Copy a matrix into lane i, scaled so that fourth powers neither overflow nor vanish."""
-    scale, row = 1e-300, 0
-    for entry in matrix.flat:
-        scale += abs(entry.real) + abs(entry.imag)
-    for entry in matrix.flat:
-        work[row, i], work[row + 1, i], row = entry.real / scale, entry.imag / scale, row + 2
-    work[row, i] = scale
+def _enter(parts: Real, work: Real) -> Lanes:
+    """Copy matrices into the lanes, scaled so that fourth powers neither overflow nor vanish. Return the scales."""
+    for row in range(len(work)):
+        for i in range(_WIDTH):
+            work[row, i] = parts[min(i, len(parts) - 1), row]
+    scale = _zeros() + 1e-300
+    for row in range(len(work)):
+        scale += np.maximum(_load(work, row), -_load(work, row))
+    inverse = 1.0 / scale
+    for row in range(len(work)):
+        store(work, row, _load(work, row) * inverse)
+    return scale
 
 
 @inline

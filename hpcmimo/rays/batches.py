@@ -24,12 +24,13 @@ def neighbourhoods(
     if not len(rows):
         return
     candidates = narrow(candidates, points[rows])
+    # A group is sorted too, so that the batches which it is cut into are compact.
+    rows = rows[np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")]
     if len(rows) == 1 or (len(rows) <= _NEIGHBOURS and len(rows) * len(candidates) < 2**20):
         yield rows, candidates
         return
-    order = np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")
-    for half in (order[: len(rows) // 2], order[len(rows) // 2 :]):
-        yield from neighbourhoods(points, candidates, narrow, rows[half])
+    for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :]):
+        yield from neighbourhoods(points, candidates, narrow, half)
 
 
 class Batches:

@@ -46,10 +46,10 @@ def compute_tile(plan: Plan, library: Library, tile: Tile) -> dict[str, np.ndarr
     for geometry in places(apart):
         group = [geometry | place for place in places(sharing)]
         for place, link in zip(group, _links(job, library, group, tile), strict=True):
-            if not np.isfinite(link["channel"]).all():
+            link["path_gain_db"] = capacity.path_gain_db(link["channel"])
+            if not (link["path_gain_db"] < math.inf).all():
                 raise SolveError("the channel is not finite")
             singular = capacity.singular_values(link["channel"])
-            link["path_gain_db"] = capacity.path_gain_db(link["channel"])
             for budget in places({name: ranges[name] for name in job.capacity.axes if name not in tile}):
                 values = link | _capacities(plan, place | budget, link["channel"], singular)
                 for name in owned.keys() & values.keys():

@@ -257,6 +257,16 @@ def test_a_receiver_does_not_depend_on_the_others(cutoff):
             np.testing.assert_allclose(alone[name][0], together[name][i], rtol=1e-12)
 
 
+def test_neighbours_that_are_screened_together_keep_the_paths_that_each_would_alone(monkeypatch):
+    spots = [[2.053 + 0.1 * i, 3.041 + 0.1 * j, 1.2] for j in range(8) for i in range(16)]
+    job = tables(
+        rx=spots, antenna=DIPOLE_PAIR, scene=nine_rooms(), max_interactions=7, max_diffractions=1, cutoff_db=40
+    )
+    together = run(job)
+    monkeypatch.setattr("hpcmimo.rays.solids.search._WIDEST", 0)
+    np.testing.assert_array_equal(together.path_count, run(job).path_count)
+
+
 def test_swept_mechanisms_add_up():
     job = tables(list(TX), [[3.9, 2.6, 1.3], [-0.4, 5.7, 2.9]], scene=CLUTTER, max_interactions=3, mechanisms="$kind")
     job["sweep"]["kind"] = ["direct", "reflected", "diffracted", "doubly diffracted", "LOS+R+D+DD"]

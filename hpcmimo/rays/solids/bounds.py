@@ -67,7 +67,7 @@ def bounds_of(layout: Layout, frequency: float) -> Bounds:
     first, last = layout.edges.interactions[:, 2:].T
     sheets = np.array([*(change for _, change in found), 1, 1])[first]
     shadows = np.where(last == NO_FACE, np.maximum(sheets, 1), 1 + passing[first] * passing[last])
-    return Bounds(wavenumber_at(frequency), peaks, *mirrors, float(passing[:-2].max(initial=0)), shadows)
+    return Bounds(wavenumber_at(frequency), peaks, *mirrors, min(float(passing[:-2].max(initial=0)), 1.0), shadows)
 
 
 @functools.lru_cache(maxsize=512)

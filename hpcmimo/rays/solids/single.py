@@ -11,7 +11,7 @@ from hpcmimo.rays.bundle import WIDTH, load
 from hpcmimo.rays.diffracted import Diffracted, Edges
 from hpcmimo.rays.solids.bounds import Bounds
 from hpcmimo.rays.solids.crossings import EVENTS, NO_EDGE, bits, lay_trail, lowest_bit
-from hpcmimo.rays.solids.legs import COST, FROM, PLAN, REFLECTIONS
+from hpcmimo.rays.solids.legs import COST, FEWEST_TOLLS, FROM, PLAN, REFLECTIONS
 from hpcmimo.rays.solids.screening import joinable
 from hpcmimo.rays.solids.sides import (
     BUNDLE_ROWS,
@@ -58,7 +58,8 @@ def join_single(
                 sifted = bits(spare >= load(tx.bundles, first + FEWEST))
                 sifted &= joinable(edges, edge, bounds, tx.bundles, first, target, least, 0.0)
                 while sifted:
-                    i = lit.first[edge] + (bundle - tx.first_bundle[edge]) * WIDTH + lowest_bit(sifted)
+                    column = lowest_bit(sifted)
+                    i = lit.first[edge] + (bundle - tx.first_bundle[edge]) * WIDTH + column
                     sifted &= sifted - 1
                     both, rise = lit.sight[i, RADIAL] + target[1], target[0] - lit.sight[i, AXIAL]
                     place = (lit.sight[i, AXIAL] * target[1] + target[0] * lit.sight[i, RADIAL]) / both
@@ -68,9 +69,14 @@ def join_single(
                     if count == len(out.edge):
                         return False
                     room, point = min(limits[2], limits[0] - 1 - reflections), point_on(edges, edge, place)
-                    passed, laid = _walk_both(world, edges, edge, point, room, tx, i, rx, r, leg, laid, out, count)
+                    passed, own, laid = _walk_both(world, edges, edge, point, room, tx, i, rx, r, leg, laid, out, count)
                     if passed == NO_ROOM:
                         return False
+                    # A leg's fewest tolls depend on the receivers that share it, so the true number has the last word.
+                    if passed >= 0 and least and own > rows[leg, FEWEST_TOLLS]:
+                        needed = least / bounds.transmission ** (own - rows[leg, FEWEST_TOLLS])
+                        if not joinable(edges, edge, bounds, tx.bundles, first, target, needed, 0.0) >> column & 1:
+                            continue
                     if passed >= 0:
                         scale = 1 / math.sqrt(both * both + rise * rise)
                         angles = lit.sight[i, ANGLE], angle, rise * scale, both * scale
@@ -95,12 +101,12 @@ def _walk_both(
     laid: int,
     out: Diffracted,
     path: int,
-) -> tuple[int, int]:
-    """Walk from a point on an edge to both ends. Return the transmissions or why it fails, and `laid` anew.
+) -> tuple[int, int, int]:
+    """Walk from a point on an edge to both ends. Return all transmissions or why it fails, the receiver's, and `laid`.
 
     That is the chain whose trail to the receiver lies in the second half of the world's trails.
     """
-    along, total = (row_of(edges.axes, edge, 2), NO_EDGE), 0
+    along, total, passed = (row_of(edges.axes, edge, 2), NO_EDGE), 0, 0
     for end in range(2):
         if end:
             chains, legs, own, to, move = rx.chains, rx.legs.rows, leg, row(rx.points, r), row(rx.moves, r)
@@ -118,6 +124,6 @@ def _walk_both(
         passed = follow(world, trails, trail, legs, own, end == 0, point, to[2], along, out.legs, 2 * path + end)
         total += passed
         if passed < 0 or total > room:
-            return min(passed, -1), laid
+            return min(passed, -1), 0, laid
         undo_nudge(out.legs, 2 * path + end, move)
-    return total, laid
+    return total, passed, laid
