@@ -109,15 +109,15 @@ def _lane(_: Any, value: Any, number: Any) -> Any:
 
 
 @intrinsic
-def _any(_: Any, value: Any) -> Any:
+def _bits(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_unordered("!=", arguments[0], value.vector(None)), ir.IntType(value.width))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        flags = builder.fcmp_ordered("!=", arguments[0], value.vector(None))
+        return builder.zext(builder.bitcast(flags, ir.IntType(value.width)), ir.IntType(64))
 
-    return types.boolean(value), emit
+    return types.int64(value), emit
 
 
-any_lane: Any = _any  # (lanes): whether one is not zero
+bits: Any = _bits  # (lanes): those that are not zero, as the bits of a number
 store: Any = _store  # (array, row, lanes)
 lane: Any = _lane  # (lanes, number): one of them
 

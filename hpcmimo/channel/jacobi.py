@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.jit import inline, lean_kernel
-from hpcmimo.lanes import Lanes, aligned_rows, any_lane, constant, loader, store
+from hpcmimo.lanes import Lanes, aligned_rows, bits, constant, loader, store
 
 _WIDTH = 16
 _load, _zeros = loader(_WIDTH), constant(*[0] * _WIDTH)
@@ -86,7 +86,7 @@ def _rotate(work: Real, first: int, second: int, columns: int) -> bool:
         real, imag = real + xr * yr + xi * yi, imag + xi * yr - xr * yi
     overlap, half = real * real + imag * imag, (b - a) * 0.5
     active = overlap >= 1e-28 * a * b + 1e-70
-    if not any_lane(active):
+    if not bits(active):
         return False
     root = np.sqrt(half * half + overlap + 1e-200)
     # With h = root + |half|, the cosine is h·scale and the complex sine is the overlap times ±scale.

@@ -15,7 +15,6 @@ from hpcmimo.fdtd.lanes import (
     ahead,
     behind,
     load,
-    multiply_add,
     pointer,
     prefetch,
     splat,
@@ -23,6 +22,7 @@ from hpcmimo.fdtd.lanes import (
     swap_float_mode,
 )
 from hpcmimo.jit import inline, kernel
+from hpcmimo.lanes import fma
 
 
 class Rows(NamedTuple):
@@ -70,10 +70,10 @@ def _stretch(state: Any, layer: Any, half: int, first: Any, second: Any) -> Any:
         return first, second
     keep, gain, direct = _three(profile, (2 * slot + half) * 3 * WIDTH)
     at += 2 * half * WIDTH
-    psi = multiply_add(keep, load(state, at), gain * first), multiply_add(keep, load(state, at + WIDTH), gain * second)
+    psi = fma(keep, load(state, at), gain * first), fma(keep, load(state, at + WIDTH), gain * second)
     store(state, at, psi[0])
     store(state, at + WIDTH, psi[1])
-    return multiply_add(direct, first, psi[0]), multiply_add(direct, second, psi[1])
+    return fma(direct, first, psi[0]), fma(direct, second, psi[1])
 
 
 @inline
@@ -90,15 +90,15 @@ def _curl(state: Any, field: Any, beside_x: int, beside_y: int, beside_z: Any, l
 
 @inline
 def _mix(table: Any, entry: int, field: Any, curl: Any) -> Any:
-    return multiply_add(load(table, entry + WIDTH), curl, load(table, entry) * field)
+    return fma(load(table, entry + WIDTH), curl, load(table, entry) * field)
 
 
 @inline
 def _update(state: Any, at: int, field: Any, curl: Any, plain: bool, air: Any, table: Any, entry: int) -> Any:
     if plain:
-        x = multiply_add(air, curl[0], field[0])
-        y = multiply_add(air, curl[1], field[1])
-        z = multiply_add(air, curl[2], field[2])
+        x = fma(air, curl[0], field[0])
+        y = fma(air, curl[1], field[1])
+        z = fma(air, curl[2], field[2])
     else:
         x = _mix(table, entry, field[0], curl[0])
         y = _mix(table, entry + 2 * WIDTH, field[1], curl[1])

@@ -65,14 +65,6 @@ def _splat(_: Any, value: Any) -> Any:
     return _LANES(types.float32), emit
 
 
-@intrinsic
-def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _LANES.call(builder, "fmuladd", *arguments)
-
-    return _LANES(_LANES, _LANES, _LANES), emit
-
-
 def _shifter(by: int) -> Any:
     @intrinsic
     def shift(_: Any, first: Any, second: Any) -> Any:
@@ -105,7 +97,6 @@ load: Any = _load  # (pointer, offset)
 store: Any = _store  # (pointer, offset, lanes)
 prefetch: Any = _prefetch  # (pointer, offset): a hint, harmless at any address
 splat: Any = _splat  # (number)
-multiply_add: Any = _multiply_add  # (a, b, c): a·b + c
 ahead: Any = _shifter(1)  # (lanes, the next lanes): the number after each of the first
 behind: Any = _shifter(WIDTH - 1)  # (the previous lanes, lanes): the number before each of the second
 swap_float_mode: Any = _swap_float_mode  # (keep, add): set x86's MXCSR to (MXCSR & keep) | add, and give the old one

@@ -15,7 +15,7 @@ from hpcmimo.sweep.plan import Plan
 from hpcmimo.sweep.tiling import Tile
 from hpcmimo.sweep.variables import FLAGS
 
-# Zstd's fast level shrinks flags and gaps as well as any; the others take six times as long to save 5% of the numbers.
+# Zstd's fast level still shrinks flags and gaps. The usual ones take six times as long to save 5% of the numbers.
 # The checksum lets a plain Zarr reader notice a damaged chunk. Flat chunk names save a folder for each.
 _ENCODING: dict[str, Any] = {
     "compressors": [ZstdCodec(level=-5), Crc32cCodec()],

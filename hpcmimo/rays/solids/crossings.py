@@ -2,13 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from llvmlite import ir
-from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from hpcmimo.constants import Index, Real
 from hpcmimo.jit import inline, lean_kernel
+from hpcmimo.lanes import bits
 from hpcmimo.rays.bundle import WIDTH, load
 from hpcmimo.rays.solids.fans import PANEL, PARENT
 from hpcmimo.rays.solids.layout import Blocks
@@ -29,16 +27,6 @@ class Walls(NamedTuple):
     course: Index  # working array: the panels that are to mirror a leg, in the order of travel
 
 
-@intrinsic
-def _bits(_: object, ones: types.Type) -> object:
-    def emit(context: object, builder: ir.IRBuilder, signature: object, arguments: list[ir.Value]) -> ir.Value:
-        flags = builder.fcmp_ordered("!=", arguments[0], arguments[0].type([0.0] * WIDTH))
-        return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
-
-    return types.int64(ones), emit
-
-
-bits: Any = _bits  # (lanes): those that are not zero, as the bits of a number
 lowest_bit: Any = trailing_zeros
 
 

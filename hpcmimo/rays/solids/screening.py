@@ -6,10 +6,10 @@ import numpy as np
 
 from hpcmimo.constants import Real
 from hpcmimo.jit import inline, lean_kernel
+from hpcmimo.lanes import bits
 from hpcmimo.rays.bundle import load
 from hpcmimo.rays.diffracted import Edges
 from hpcmimo.rays.solids.bounds import Bounds, turn_bound
-from hpcmimo.rays.solids.crossings import bits
 from hpcmimo.rays.solids.legs import COST, FROM
 from hpcmimo.rays.solids.sides import BUNDLE_ROWS, FEWEST, STRENGTH, Sender, Takers, strength_to_receiver
 from hpcmimo.rays.solids.sights import ANGLE, AXIAL, RADIAL, angle_of, image, local, radius_of

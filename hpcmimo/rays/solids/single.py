@@ -7,10 +7,11 @@ does once they are turned about the edge into one plane.
 import math
 
 from hpcmimo.jit import inline, lean_kernel
+from hpcmimo.lanes import bits
 from hpcmimo.rays.bundle import WIDTH, load
 from hpcmimo.rays.diffracted import Diffracted, Edges
 from hpcmimo.rays.solids.bounds import Bounds
-from hpcmimo.rays.solids.crossings import EVENTS, NO_EDGE, bits, lay_trail, lowest_bit
+from hpcmimo.rays.solids.crossings import EVENTS, NO_EDGE, lay_trail, lowest_bit
 from hpcmimo.rays.solids.legs import COST, FEWEST_TOLLS, FROM, PLAN, REFLECTIONS
 from hpcmimo.rays.solids.screening import joinable
 from hpcmimo.rays.solids.sides import (

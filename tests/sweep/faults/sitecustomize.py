@@ -85,4 +85,3 @@ def faulty_write(path, content):
 tasks.Worker._tile, tasks.run_solve, Path.write_bytes = faulty_tile, faulty_solve, faulty_write
 plan._TILE_FILES, tiling._SHORTEST = 200, 1e-9
 progress._LOG_INTERVAL, tasks._STOP_POLL, mpi.PATIENCE = 0.2, 0, 300
-importlib.import_module("hpcmimo.cli.run")._show = lambda store: None
