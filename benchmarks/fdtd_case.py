@@ -36,8 +36,8 @@ def start(cells, comm=None):
     from hpcmimo import fdtd
     from hpcmimo.antennas.geometry import Block, Gap, Structure, Wire, box_corners
     from hpcmimo.fdtd.model import build_model
-    from hpcmimo.fdtd.run import Run
-    from hpcmimo.fdtd.team import Team
+    from hpcmimo.fdtd.run import Simulation
+    from hpcmimo.fdtd.team import GridTeam
 
     # A bare line of Yee edges is a wire 0.2 cells in radius, and each of its ends reaches about 0.4 cells further.
     ends = np.array([[0, 0, ARMS[0][0] - 0.4], [0, 0, ARMS[1][1] + 0.4]])
@@ -50,7 +50,7 @@ def start(cells, comm=None):
     settings = fdtd.Settings(CELL, margin=(cells // 2 - PML_CELLS - air[0]) * CELL, pml_cells=PML_CELLS)
     model = build_model(structure, FREQUENCIES, settings, patterns=True)
     assert (model.grid.cells == cells).all()
-    return Run(model, settings, 0, Team(comm))
+    return Simulation(model, settings, 0, GridTeam(comm))
 
 
 def main(cells, use_mpi):

@@ -68,12 +68,12 @@ def path_fields(peak):
 def wire_matrix():
     from hpcmimo.antennas.dipoles import wire_dipoles
     from hpcmimo.constants import SPEED_OF_LIGHT
-    from hpcmimo.mom.fill import Block
+    from hpcmimo.mom.fill import MatrixBlock
     from hpcmimo.mom.model import discretise
 
     row = wire_dipoles(mom_wires.COUNT, mom_wires.SPACING, mom_wires.LENGTH, mom_wires.RADIUS)
     model = discretise(row, SPEED_OF_LIGHT / mom_wires.FREQUENCY, mom_wires.REFINEMENT)
-    return model, Block(model, np.arange(model.unknowns), np.arange(model.unknowns))
+    return model, MatrixBlock(model, np.arange(model.unknowns), np.arange(model.unknowns))
 
 
 def wire_fill(peak):

@@ -49,14 +49,14 @@ def main(with_peer):
 
     from hpcmimo.antennas.geometry import Structure
     from hpcmimo.constants import ETA_0, SPEED_OF_LIGHT
-    from hpcmimo.mom.fill import Block
+    from hpcmimo.mom.fill import MatrixBlock
     from hpcmimo.mom.model import discretise
     from hpcmimo.mom.radiators import radiators_of
 
     def fill(surface):
         model = discretise(Structure(surfaces=(surface,)), 1.0)
         everything = np.arange(model.unknowns)
-        return model, Block(model, everything, everything).matrix(SPEED_OF_LIGHT)
+        return model, MatrixBlock(model, everything, everything).matrix(SPEED_OF_LIGHT)
 
     fill(sphere(RADIUS, 2))
     surface = sphere(RADIUS, 16)

@@ -14,7 +14,7 @@ from hpcmimo.cluster.options import Options
 if TYPE_CHECKING:
     import xarray as xr
 
-    from hpcmimo.cluster.ranks import World
+    from hpcmimo.cluster.ranks import MpiWorld
 
 
 def calibrate(
@@ -40,7 +40,7 @@ def calibrate(
     """
     options, path = Options(backend, workers, scheduler, slurm_jobs), output or Path(f"{job.stem}-calibrated.toml")
 
-    def lead(world: "World | None") -> int:
+    def lead(world: "MpiWorld | None") -> int:
         from hpcmimo.planner.documents import check_job_path
         from hpcmimo.planner.runs import Runner
         from hpcmimo.planner.survey.calibration import calibrate_job

@@ -13,7 +13,7 @@ from hpcmimo.cluster.options import Options
 if TYPE_CHECKING:
     import xarray as xr
 
-    from hpcmimo.cluster.ranks import World
+    from hpcmimo.cluster.ranks import MpiWorld
 
 SurveyFile = Annotated[
     Path, Parameter(help="A table with the columns x, y, z, transmitter, and rssi_dbm or path_gain_db.")
@@ -44,7 +44,7 @@ def compare(
     """
     options, path = Options(backend, workers, scheduler, slurm_jobs), output or Path(f"{job.stem}.survey.png")
 
-    def lead(world: "World | None") -> int:
+    def lead(world: "MpiWorld | None") -> int:
         from hpcmimo.planner.runs import Runner
         from hpcmimo.planner.survey.comparison import compare_job, comparison_tables, explanation
         from hpcmimo.plots.figure import check_picture_path

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from hpcmimo.cli.shared import print_table, warn
 from hpcmimo.constants import Real
-from hpcmimo.formats.plans.building import KINDS, THICKEST_PARTITION, Finish, Storey
+from hpcmimo.formats.plans.building import KINDS, THICKEST_PARTITION, DrawnStorey, Finish
 from hpcmimo.formats.plans.choice import Choice
 from hpcmimo.formats.plans.drawing import Drawing
 from hpcmimo.formats.plans.lines import extent, lengths
@@ -77,7 +77,7 @@ def print_materials(materials: Mapping[str, str]) -> None:
     print()
 
 
-def print_storeys(storeys: Sequence[Storey]) -> None:
+def print_storeys(storeys: Sequence[DrawnStorey]) -> None:
     by_material = defaultdict(list)
     for wall in (wall for storey in storeys for wall in storey.walls):
         by_material[wall.material, wall.assumed].append(wall)
@@ -96,7 +96,7 @@ def print_storeys(storeys: Sequence[Storey]) -> None:
             warn(f"{name}the outer walls do not close, so the outline is an estimate. Check it in the picture.")
 
 
-def print_guesses(storeys: Sequence[Storey], building: str, materials: bool, height: bool) -> None:
+def print_guesses(storeys: Sequence[DrawnStorey], building: str, materials: bool, height: bool) -> None:
     """`materials` and `height` say whether those were guessed."""
     kind, walls = KINDS[building], [wall for storey in storeys for wall in storey.walls]
     gaps = [wall.length for wall in walls if wall.layer == GAPS]

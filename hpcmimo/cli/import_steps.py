@@ -10,7 +10,7 @@ from hpcmimo.cli import import_output as say
 from hpcmimo.cli.shared import warn
 from hpcmimo.errors import InputError
 from hpcmimo.formats.images import write_grey
-from hpcmimo.formats.plans.building import ImportedSlab, Kind, Storey
+from hpcmimo.formats.plans.building import DrawnStorey, ImportedSlab, Kind
 from hpcmimo.formats.plans.choice import Wishes, choose
 from hpcmimo.formats.plans.drawing import Drawing
 from hpcmimo.formats.plans.layers import matching, wall_like
@@ -25,7 +25,7 @@ from hpcmimo.plots.drawing import Backdrop
 
 
 class Found(NamedTuple):
-    storeys: list[Storey]
+    storeys: list[DrawnStorey]
     origin: str  # for the scene's first line
     backdrops: list[Backdrop]
     guessed_materials: bool = False

@@ -12,7 +12,7 @@ from hpcmimo.cluster.options import Options
 from hpcmimo.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcmimo.cluster.ranks import World
+    from hpcmimo.cluster.ranks import MpiWorld
     from hpcmimo.planner.placement import Checked, Placed
 
 _MOST_ROOMS = 10  # that are named as failing
@@ -57,7 +57,7 @@ def place(
     options, path = Options(backend, workers, scheduler, slurm_jobs), output or Path(f"{job.stem}-placed.toml")
     given = [*(settings or ()), *[f"capacity.target_rate={target}"] * bool(target)]
 
-    def lead(world: "World | None") -> int:
+    def lead(world: "MpiWorld | None") -> int:
         from hpcmimo.planner import placement
         from hpcmimo.planner.documents import check_job_path
         from hpcmimo.planner.runs import Runner

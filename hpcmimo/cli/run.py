@@ -16,7 +16,7 @@ from hpcmimo.cluster.options import Options
 from hpcmimo.cluster.signals import on_stop_signal
 
 if TYPE_CHECKING:
-    from hpcmimo.cluster.ranks import World
+    from hpcmimo.cluster.ranks import MpiWorld
 
 _LISTED = 5
 _MOST_WAITING = 50_000  # ranks times tiles. All ranks are idle while the first reads the tiles for the picture
@@ -81,7 +81,7 @@ def _follows() -> bool:
     return bool((launch := find_launch()) and launch.rank)
 
 
-def led(options: Options, lead: Callable[["World | None"], int]) -> int:
+def led(options: Options, lead: Callable[["MpiWorld | None"], int]) -> int:
     """The exit status of a command that runs jobs. Under MPI only the first rank calls `lead` and reports errors."""
     with on_stop_signal(_quit):
         if not options.uses_mpi:
@@ -109,7 +109,7 @@ def _lead(
     options: Options,
     debug: bool,
     show: Callable[[], None],
-    world: "World | None",
+    world: "MpiWorld | None",
 ) -> int:
     options.check()
     loaded = load_job(job, settings)

@@ -4,19 +4,19 @@ import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from hpcmimo.cluster.ranks import World
+from hpcmimo.cluster.ranks import MpiWorld
 from hpcmimo.cluster.signals import on_stop_signal
 from hpcmimo.errors import InputError, SolveError, Stopped
 
 Result = TypeVar("Result")
 
 
-def on_first_rank(lead: Callable[[World], Result], *, raise_if_signalled: bool = False) -> Result:
+def on_first_rank(lead: Callable[[MpiWorld], Result], *, raise_if_signalled: bool = False) -> Result:
     """Call `lead` on rank 0 while the other ranks do its tasks. All return its result, or raise its error.
 
     With `raise_if_signalled`, a signal to any rank raises Stopped on all, even if it came too late to stop the work.
     """
-    world = World()
+    world = MpiWorld()
     with on_stop_signal(world.stop.on_signal):
         try:
             result = _lead(world, lead) if world.comm.rank == 0 else _follow(world)
@@ -27,7 +27,7 @@ def on_first_rank(lead: Callable[[World], Result], *, raise_if_signalled: bool =
             world.comm.Free()
 
 
-def _lead(world: World, lead: Callable[[World], Result]) -> Result:
+def _lead(world: MpiWorld, lead: Callable[[MpiWorld], Result]) -> Result:
     try:
         result = lead(world)
         world.announce(("result", result))
@@ -38,7 +38,7 @@ def _lead(world: World, lead: Callable[[World], Result]) -> Result:
     return result
 
 
-def _follow(world: World) -> Any:
+def _follow(world: MpiWorld) -> Any:
     try:
         # Imported here, so that the first rank can report bad input before the solvers have been loaded.
         from hpcmimo.cluster.backends.mpi import serve

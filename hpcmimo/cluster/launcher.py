@@ -19,7 +19,7 @@ _VARIABLES = (
 _OPEN_MPI_LAUNCHERS = ("prterun", "orterun", "mpiexec", "mpirun")
 
 
-class Launch(NamedTuple):
+class RankEnvironment(NamedTuple):
     rank: int
     size: int | None  # not every launcher tells
     by_srun: bool
@@ -30,7 +30,7 @@ def _number(name: str) -> int | None:
     return int(text) if text.isdecimal() else None
 
 
-def find_launch() -> Launch | None:
+def find_launch() -> RankEnvironment | None:
     """This process's place among those that a launcher started together."""
     by_mpiexec = any(name in os.environ for name in ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE"))
     by_srun = "SLURM_STEP_NUM_TASKS" in os.environ and not by_mpiexec
@@ -40,7 +40,7 @@ def find_launch() -> Launch | None:
     for rank_name, size_name in _VARIABLES:
         rank, size = _number(rank_name), _number(size_name)
         if rank is not None and (size or not size_name):
-            return Launch(rank, size, by_srun)
+            return RankEnvironment(rank, size, by_srun)
     return None
 
 

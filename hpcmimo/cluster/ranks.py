@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from hpcmimo.cluster.launcher import Launch, find_launch
+from hpcmimo.cluster.launcher import RankEnvironment, find_launch
 from hpcmimo.cluster.signals import Stop
 from hpcmimo.cluster.site import installed
 from hpcmimo.errors import InputError
@@ -30,7 +30,7 @@ def wait_for(condition: Callable[[], Any], patience: float = float("inf")) -> bo
     return True
 
 
-class World:
+class MpiWorld:
     """All ranks, on a communicator that the program's own messages cannot reach."""
 
     def __init__(self) -> None:
@@ -84,7 +84,7 @@ def _avoid_long_addresses() -> None:
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
 
 
-def _require_company(launch: Launch | None, size: int) -> None:
+def _require_company(launch: RankEnvironment | None, size: int) -> None:
     if launch is None or (size == launch.size if launch.size else launch.rank < size):
         return
     remedy = (

@@ -11,7 +11,7 @@ from hpcmimo.cluster.backends import check_backend, start_backend
 from hpcmimo.cluster.options import Options
 from hpcmimo.cluster.probes import other_builds
 from hpcmimo.cluster.progress import Reporter
-from hpcmimo.cluster.ranks import World
+from hpcmimo.cluster.ranks import MpiWorld
 from hpcmimo.cluster.signals import Stop, on_stop_signal
 from hpcmimo.cluster.stages import Driver, Stage
 from hpcmimo.cluster.tasks import Outcome, Probe, Task, Work
@@ -27,7 +27,7 @@ from hpcmimo.sweep.resources import require_disk
 
 
 @dataclass(frozen=True)
-class Summary:
+class RunSummary:
     tiles: int  # of this run's shard
     kept: int  # done before this run
     done: int
@@ -39,7 +39,7 @@ class Summary:
     seconds: float
 
 
-def run_job(job: Job, store: Path, options: Options, world: World | None = None) -> Summary:
+def run_job(job: Job, store: Path, options: Options, world: MpiWorld | None = None) -> RunSummary:
     """Run or resume a job; under MPI, on the first rank. Bad input raises an InputError before anything is written."""
     started, reporter, stop = time.monotonic(), Reporter(options.quiet), world.stop if world else Stop()
     plan = make_plan(job)
@@ -69,7 +69,9 @@ def run_job(job: Job, store: Path, options: Options, world: World | None = None)
     warnings = _warnings(plan, ledger, solves.names + tiles.names)
     stopped = stop.signalled and done + sum(isinstance(f.task, int) for f in failures) < len(tiles.names)
     seconds = time.monotonic() - started
-    return Summary(len(tiles.names), tiles.kept, done, complete, failures, stopped, stop.signalled, warnings, seconds)
+    return RunSummary(
+        len(tiles.names), tiles.kept, done, complete, failures, stopped, stop.signalled, warnings, seconds
+    )
 
 
 def _stages(plan: Plan, ledger: Ledger, shard: int, shards: int) -> tuple[Stage, Stage]:
@@ -89,7 +91,7 @@ def _turned(tasks: Sequence[Task], shard: int, shards: int) -> list[Task]:
 
 
 def _do(
-    work: Work, solves: Stage, tiles: Stage, options: Options, world: World | None, reporter: Reporter, stop: Stop
+    work: Work, solves: Stage, tiles: Stage, options: Options, world: MpiWorld | None, reporter: Reporter, stop: Stop
 ) -> tuple[int, list[Outcome]]:
     """Start workers if there is anything to do. Return how many tiles they have done, and what has failed."""
     plan = work.plan

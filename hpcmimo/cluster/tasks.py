@@ -8,7 +8,7 @@ from typing import Literal
 from hpcmimo.errors import SolveError
 from hpcmimo.store.ledger import tile_name
 from hpcmimo.store.writer import Writer
-from hpcmimo.sweep.launches import Step
+from hpcmimo.sweep.launches import LaunchStep
 from hpcmimo.sweep.plan import Plan
 from hpcmimo.sweep.solves import Arrays, Solve
 
@@ -21,7 +21,7 @@ class Probe:
     task: "Task"
 
 
-Task = Solve | Step | Probe | int  # an int is the number of a tile; every other kind has a `name`
+Task = Solve | LaunchStep | Probe | int  # an int is the number of a tile; every other kind has a `name`
 Solved = dict[str, Arrays]  # the results of solves, by name
 
 
@@ -49,7 +49,7 @@ def task_ranges(plan: Plan, task: Task) -> dict[str, range]:
         return task_ranges(plan, task.task)
     if isinstance(task, Solve):
         return {name: range(i, i + 1) for name, i in task.place.items()} | {"frequency": task.frequencies}
-    if isinstance(task, Step):
+    if isinstance(task, LaunchStep):
         return {name: range(i, i + 1) for name, i in task.place.items()}
     return plan.tiling.tile(task)
 
@@ -91,7 +91,7 @@ class Work:
         """Its presence asks this run's workers to stop, on whichever machine they are."""
         return self.ledger.lease / "stop"
 
-    def read_step(self, step: Step, *keys: str) -> Arrays:
+    def read_step(self, step: LaunchStep, *keys: str) -> Arrays:
         """Some or all arrays of a step's result. The step's own stage has verified them."""
         if not self.ledger.record(step.name):
             raise SolveError(f"it needs the {self.describe(step)}, which has failed")
@@ -109,7 +109,7 @@ class Work:
         job, parts = self.plan.job, []
         if isinstance(task, Solve):
             parts.append(f"{task.side} solve" + ("" if task.port is None else f" of port {task.port}"))
-        if isinstance(task, Step):
+        if isinstance(task, LaunchStep):
             parts.append(f"{'pilot run' if not task.round else f'round {task.round}'} of the rays")
         for name, part in task_ranges(self.plan, task).items():
             ends = dict.fromkeys((part[0], part[-1]))

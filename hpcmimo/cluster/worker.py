@@ -25,7 +25,7 @@ from hpcmimo.store.ledger import Record
 from hpcmimo.store.writer import LeaseLost
 from hpcmimo.sweep.flags import FLAGS
 from hpcmimo.sweep.launcher import Launcher
-from hpcmimo.sweep.launches import Step
+from hpcmimo.sweep.launches import LaunchStep
 from hpcmimo.sweep.solves import Arrays, Library, Solve, Watch, run_solve
 from hpcmimo.sweep.tiles import compute_tile
 
@@ -75,7 +75,7 @@ class Worker:
         """A task's files, named from the store's root, and what its record says beside their checksums."""
         if isinstance(task, Probe):
             return self._compute(task.task, comm)
-        if isinstance(task, Step):
+        if isinstance(task, LaunchStep):
             return self.ledger.result_file(task.name, self._launcher.at(task.place).run(task), kept=False), {}
         return self._solve(task, comm) if isinstance(task, Solve) else self._tile(task)
 

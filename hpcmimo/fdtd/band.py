@@ -12,7 +12,7 @@ _REACH = 5.3
 
 
 @dataclass(frozen=True)
-class Band:
+class Spectrum:
     """Angular frequencies in radians per cell crossing, which is also the phase k·cell across a cell of air."""
 
     low: float

@@ -10,16 +10,16 @@ from hpcmimo.constants import Index, Real
 from hpcmimo.fdtd import cpml, kernels
 from hpcmimo.fdtd.circuit import Circuit
 from hpcmimo.fdtd.huygens import overlap
-from hpcmimo.fdtd.model import Model
+from hpcmimo.fdtd.model import GridModel
 from hpcmimo.fdtd.partition import Partition
 
 _TILE_BYTES = 2_000_000  # of the rows that a pass works on at once: about one core's share of the last cache
 
 
-class Block:
+class Subdomain:
     """The fields, the CPML's ψ and the circuit's values, in that order, with a plane of zeros round the fields."""
 
-    def __init__(self, model: Model, circuit: Circuit, courant: float, layout: Partition, rank: int) -> None:
+    def __init__(self, model: GridModel, circuit: Circuit, courant: float, layout: Partition, rank: int) -> None:
         self.grid, self.layout, self.rank = model.grid, layout, rank
         self.owned, self.held = layout.owned[rank], layout.held(rank)
         nx, ny, nz = map(int, self.held[1] - self.held[0])
@@ -96,7 +96,7 @@ class Block:
         thickness, cells = self.grid.layers[axis, side], self.grid.cells[axis]
         return (cells - thickness, cells) if side else (0, thickness)
 
-    def _layers(self, model: Model, courant: float, axis: int, start: int) -> kernels.Layers:
+    def _layers(self, model: GridModel, courant: float, axis: int, start: int) -> kernels.Layers:
         steps = np.arange(self.shape[axis])[:, None]
         index = self.held[0, axis] + (steps * WIDTH + np.arange(WIDTH) if axis == 2 else steps.repeat(WIDTH, axis=1))
         inside = np.zeros(len(index), bool)
@@ -108,7 +108,7 @@ class Block:
         profile[:] = np.moveaxis(factors, 2, 0)
         return kernels.Layers(start, len(profile), np.where(inside, np.cumsum(inside) - 1, -1), profile)
 
-    def _coefficients(self, model: Model, courant: float) -> kernels.Rows:
+    def _coefficients(self, model: GridModel, courant: float) -> kernels.Rows:
         """Rows are of one kind if the blocks, the walls and the sheets treat them alike."""
         media, grid, (nx, ny, vectors) = model.media, self.grid, self.shape
         labels = []

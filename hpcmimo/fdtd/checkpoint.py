@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcmimo.fdtd.team import Team
+from hpcmimo.fdtd.team import GridTeam
 
 
 class Checkpoints:
     """The files of one run. `identity` stands for everything that the state depends on, the split included."""
 
-    def __init__(self, folder: Path, identity: str, team: Team) -> None:
+    def __init__(self, folder: Path, identity: str, team: GridTeam) -> None:
         self._folder, self._identity, self._team = folder, identity, team
         self._prefix = f"rank{team.rank}-step"
 

@@ -11,17 +11,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hpcmimo.constants import ETA_0, Index, Real
-from hpcmimo.fdtd.band import Band
-from hpcmimo.fdtd.cuts import Cut
+from hpcmimo.fdtd.band import Spectrum
+from hpcmimo.fdtd.cuts import GapCut
 from hpcmimo.fdtd.media import Media
 from hpcmimo.fdtd.thinwire import Line
 
 
 @dataclass(frozen=True, eq=False)
-class Element:
+class LumpedElement:
     """A lumped element, shared out over the segments or edges of its gap."""
 
-    cut: Cut
+    cut: GapCut
     parallel: bool
     # (a, b, c) of a + b·s + c/s: the impedance in η0 of parts in series, or the admittance of parts in parallel
     terms: tuple[float, float, float]
@@ -51,13 +51,19 @@ class Circuit:
         return self.first + self.size - 1
 
 
-def signal_delays(ports: Sequence[Element]) -> Real:
+def signal_delays(ports: Sequence[LumpedElement]) -> Real:
     """The time, in steps after n, of each signal that step n records."""
     return np.array([(0.0 if port.cut.on_wire else 1.0, 0.5) for port in ports]).ravel()
 
 
 def build_circuit(
-    media: Media, line: Line, ports: Sequence[Element], loads: Sequence[Element], fed: int, band: Band, courant: float
+    media: Media,
+    line: Line,
+    ports: Sequence[LumpedElement],
+    loads: Sequence[LumpedElement],
+    fed: int,
+    band: Spectrum,
+    courant: float,
 ) -> Circuit:
     """All updates of one step, with the pulse behind port `fed`."""
     grid, count = media.grid, len(line.ends)
@@ -108,7 +114,14 @@ def build_circuit(
 
 
 def _lump(
-    circuit: Circuit, element: Element, times: float, x: int, place: Index, gain: float, emf: float, courant: float
+    circuit: Circuit,
+    element: LumpedElement,
+    times: float,
+    x: int,
+    place: Index,
+    gain: float,
+    emf: float,
+    courant: float,
 ) -> tuple[int, int]:
     """Correct a value x, just updated, by the reply y of `times` the element's impedance: x ← x − gain · y.
 

@@ -11,14 +11,14 @@ import math
 import numpy as np
 
 from hpcmimo.constants import Real
-from hpcmimo.fdtd.band import Band
+from hpcmimo.fdtd.band import Spectrum
 
 _ORDER = 3
 _NEPERS_A_CELL = 0.7  # one way at normal incidence, averaged over the layer
 _GRAZING_NEPERS = 8.0
 
 
-def thickness(band: Band, margin: int, length: float) -> int:
+def thickness(band: Spectrum, margin: int, length: float) -> int:
     """The cells of a layer that lies `margin` from a structure and runs beside it for `length`.
 
     The echo from the layer's back comes from an image of the source at a complex distance, and has to be 70 dB down.
@@ -34,7 +34,7 @@ def thickness(band: Band, margin: int, length: float) -> int:
     return cells
 
 
-def profile(cells: int, low: int, high: int, band: Band, courant: float) -> Real:
+def profile(cells: int, low: int, high: int, band: Spectrum, courant: float) -> Real:
     """Factors (2, 3, cells + 1) along an axis with layers of `low` and `high` cells, for E and then for H.
 
     With (b, a, 1/κ) at its place, a difference d becomes d/κ + ψ, where ψ ← b ψ + a d. The recursion is the

@@ -9,13 +9,13 @@ import numpy as np
 from hpcmimo.antennas.geometry import Gap
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.fdtd.grid import SNAP, Grid
+from hpcmimo.fdtd.grid import SNAP, YeeGrid
 from hpcmimo.fdtd.media import Media
 from hpcmimo.fdtd.sheets import Sheet
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class GapCut:
     """The segments or edges of a gap."""
 
     on_wire: bool
@@ -24,7 +24,7 @@ class Cut:
     sign: int  # of the gap's positive current along them
 
 
-def cut_sheet(gap: Gap, name: str, sheets: Sequence[Sheet], media: Media) -> Cut | None:
+def cut_sheet(gap: Gap, name: str, sheets: Sequence[Sheet], media: Media) -> GapCut | None:
     """A gap's edges, or None if it lies on no sheet. By default it is as wide as its strip, up to 1/20 of the sheet."""
     grid = media.grid
     place = grid.local(gap.position)
@@ -51,10 +51,12 @@ def cut_sheet(gap: Gap, name: str, sheets: Sequence[Sheet], media: Media) -> Cut
     owners = np.sum([other.distance(middles) <= SNAP for other in sheets], axis=0)
     if (owners > 1).any() or (media.bulk(keys) * media.wall_gain(keys) == 0).any():
         raise InputError(f"{name} is shorted by a conductor that joins its sheet there: move it to a free strip")
-    return Cut(False, layers, [_shares(keys, sheet, media.grid) for keys in layers], int(np.sign(gap.direction[axis])))
+    return GapCut(
+        False, layers, [_shares(keys, sheet, media.grid) for keys in layers], int(np.sign(gap.direction[axis]))
+    )
 
 
-def _shares(keys: Index, sheet: Sheet, grid: Grid) -> Real:
+def _shares(keys: Index, sheet: Sheet, grid: YeeGrid) -> Real:
     """How a free strip's current, 1/√(1 − x²) across it, falls on a layer's edges. An element must not disturb that."""
     (axis, *_), index = grid.unkey(keys)
     direction = sheet.axes.index(axis)
@@ -104,7 +106,7 @@ def _layers(sheet: Sheet, place: Real, axis: int, width: float | None, media: Me
     return [edges(layer) for layer in range(first, min(first + count, high))]
 
 
-def with_gaps(media: Media, cuts: Mapping[str, Cut]) -> Media:
+def with_gaps(media: Media, cuts: Mapping[str, GapCut]) -> Media:
     """The media without the metal in the sheets' gaps."""
     owners: dict[int, str] = {}
     scales = media.scales.copy()

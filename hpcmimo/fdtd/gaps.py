@@ -14,13 +14,13 @@ from scipy.special import i0e, k0e
 from hpcmimo.antennas.geometry import GAP_RADII
 from hpcmimo.constants import Index, Real
 from hpcmimo.fdtd.thinwire import lattice_green
-from hpcmimo.fdtd.wires import Network
+from hpcmimo.fdtd.wires import WireNetwork
 
 _WIDER = 3  # cells by which the smooth gap is wider on each side
 _ARM = 9
 
 
-def missing_capacitance(network: Network, cut: Index, width: float | None) -> float:
+def missing_capacitance(network: WireNetwork, cut: Index, width: float | None) -> float:
     """What must lie across the segments `cut`, in air, for them to act as a gap of `width`."""
     first, last = network.segments[cut[0]], network.segments[cut[-1]]
     span = sum(network.segments[s].length for s in cut)

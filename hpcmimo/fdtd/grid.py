@@ -14,7 +14,7 @@ from hpcmimo.antennas.geometry import Structure
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
 from hpcmimo.fdtd import cpml
-from hpcmimo.fdtd.band import Band
+from hpcmimo.fdtd.band import Spectrum
 from hpcmimo.fdtd.settings import Settings, millimetres
 
 SNAP = 0.01  # cells: what lies this close to a grid plane lies on it
@@ -27,7 +27,7 @@ def staggered(component: int, axis: int) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class YeeGrid:
     cell: float  # m
     origin: Real  # (3,) m, of node 0
     cells: Index  # (3,)
@@ -78,7 +78,9 @@ class Grid:
         return keys % 6, np.stack([place // (ny * nz), place // nz % ny, place % nz], axis=-1) - _BORDER
 
 
-def lay_grid(structure: Structure, planes: Sequence[tuple[str, int, float]], band: Band, settings: Settings) -> Grid:
+def lay_grid(
+    structure: Structure, planes: Sequence[tuple[str, int, float]], band: Spectrum, settings: Settings
+) -> YeeGrid:
     """The grid round a structure that has a grid plane at each (name, axis, coordinate) of `planes`."""
     cell = settings.cell
     groups = [structure.plates + structure.surfaces, structure.blocks, structure.wires]
@@ -106,7 +108,9 @@ def lay_grid(structure: Structure, planes: Sequence[tuple[str, int, float]], ban
     beyond = pads + margin * (kinds == "cpml")
     if (flat := np.flatnonzero((high == low) & (kinds != "cpml").all(axis=1))).size:
         raise InputError(f"the walls across {'xyz'[flat[0]]} have no room between them: add a block of air")
-    return Grid(cell, anchor + (low - beyond[:, 0]) * cell, high - low + beyond.sum(axis=1), settings.boundaries, pads)
+    return YeeGrid(
+        cell, anchor + (low - beyond[:, 0]) * cell, high - low + beyond.sum(axis=1), settings.boundaries, pads
+    )
 
 
 def _shared_plane(planes: list[tuple[str, float]], axis: int, cell: float) -> float:

@@ -15,15 +15,15 @@ import numpy as np
 
 from hpcmimo.antennas.solved import Radiator
 from hpcmimo.constants import ETA_0, Complex, Index, Real
-from hpcmimo.fdtd.band import Band
-from hpcmimo.fdtd.grid import Grid, staggered
+from hpcmimo.fdtd.band import Spectrum
+from hpcmimo.fdtd.grid import YeeGrid, staggered
 
 _CLEARANCE = 2  # cells
 _PATCH = 0.8  # wavelengths: the longest side that one phase centre serves
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class HuygensPanel:
     """A rectangle of samples of one field component, and the equivalent current that they stand for."""
 
     sampled: int  # the component
@@ -45,7 +45,7 @@ class Panel:
 class Patch:
     """The panels that become one radiator."""
 
-    panels: list[Panel]
+    panels: list[HuygensPanel]
     centre: Real  # (3,) node coordinates
     radius: float  # cells
 
@@ -67,13 +67,13 @@ def overlap(first: Index, second: Index) -> Index | None:
     return box if (box[1] > box[0]).all() else None
 
 
-def clip(panels: Sequence[Panel], box: Index) -> list[Panel]:
+def clip(panels: Sequence[HuygensPanel], box: Index) -> list[HuygensPanel]:
     """The parts of panels whose samples lie in a half-open box."""
     parts = ((panel, overlap(panel.box, box)) for panel in panels)
-    return [Panel(p.sampled, part, p.current, p.shift, p.sign) for p, part in parts if part is not None]
+    return [HuygensPanel(p.sampled, part, p.current, p.shift, p.sign) for p, part in parts if part is not None]
 
 
-def patches_of(boxes: Index, band: Band) -> list[Patch]:
+def patches_of(boxes: Index, band: Spectrum) -> list[Patch]:
     """The surfaces, cut into patches where they are too large for one phase centre."""
     patches = []
     for low, high in boxes:
@@ -88,7 +88,7 @@ def patches_of(boxes: Index, band: Band) -> list[Patch]:
     return patches
 
 
-def _panels(low: Index, high: Index) -> list[Panel]:
+def _panels(low: Index, high: Index) -> list[HuygensPanel]:
     panels = []
     for a, side, turn in itertools.product(range(3), (0, 1), (1, 2)):
         b, c = (a + turn) % 3, (a - turn) % 3
@@ -98,12 +98,12 @@ def _panels(low: Index, high: Index) -> list[Panel]:
         inward = (1 - side) * np.eye(3, dtype=int)[a]
         e_at, h_at = (0.5 * np.array([staggered(f, axis) for axis in range(3)]) for f in (b, 3 + c))
         sign = (1 - 2 * side) * (3 - 2 * turn)
-        panels.append(Panel(3 + c, electric - inward, b, e_at + inward, sign))
-        panels.append(Panel(b, electric, 3 + c, h_at - inward, sign))
+        panels.append(HuygensPanel(3 + c, electric - inward, b, e_at + inward, sign))
+        panels.append(HuygensPanel(b, electric, 3 + c, h_at - inward, sign))
     return panels
 
 
-def radiator_of(patch: Patch, spectra: Sequence[Complex], omega: float, grid: Grid) -> Radiator:
+def radiator_of(patch: Patch, spectra: Sequence[Complex], omega: float, grid: YeeGrid) -> Radiator:
     """The radiator of a patch whose panels hold `spectra`, in volts and at one instant."""
 
     def moment(directions: Real) -> Complex:

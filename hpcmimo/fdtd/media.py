@@ -9,8 +9,8 @@ import numpy as np
 from hpcmimo.antennas.geometry import Block
 from hpcmimo.constants import ETA_0, Complex, Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.fdtd.band import Band
-from hpcmimo.fdtd.grid import SNAP, Grid, staggered
+from hpcmimo.fdtd.band import Spectrum
+from hpcmimo.fdtd.grid import SNAP, YeeGrid, staggered
 from hpcmimo.fdtd.statics import WINDOW, CrossSection
 
 
@@ -18,7 +18,7 @@ from hpcmimo.fdtd.statics import WINDOW, CrossSection
 class Media:
     """1/ε of E components, zero in metal, and 1/μ of H components: relative, and complex at the band's centre."""
 
-    grid: Grid
+    grid: YeeGrid
     classes: tuple[Index, ...]  # for each axis and index, a class within which the blocks look alike
     table: Complex  # (6, x classes, y classes, z classes)
     cuts: tuple[Real, ...]  # for each axis, the node coordinates of the grid's walls and of all blocks' faces
@@ -53,7 +53,7 @@ class Media:
                 gain *= np.where(place == wall, np.where(component < 3, 2.0, 0.5) * is_magnetic, 1)
         return gain
 
-    def update(self, keys: Index, band: Band, courant: float) -> tuple[Real, Real]:
+    def update(self, keys: Index, band: Spectrum, courant: float) -> tuple[Real, Real]:
         """(keep, gain) of the step: field ← keep · field + gain · curl, with the loss taken at the step's middle."""
         inverse = self.inverse(keys) * self.wall_gain(keys)
         live = inverse != 0
@@ -116,7 +116,7 @@ def permittivity(block: Block, omega: float, cell: float) -> complex:
     return complex(block.permittivity) - 1j * block.conductivity * ETA_0 * cell / omega
 
 
-def fill_blocks(blocks: Sequence[Block], grid: Grid, band: Band) -> Media:
+def fill_blocks(blocks: Sequence[Block], grid: YeeGrid, band: Spectrum) -> Media:
     """Average the blocks over each component's cell: in parallel across the component, and in series along it."""
     boxes = [grid.local(block_bounds(block, f"blocks[{n}]", grid.cell)) for n, block in enumerate(blocks)]
     cuts = [np.unique([*grid.walls[axis], *(x for box in boxes for x in box[:, axis])]) for axis in range(3)]

@@ -11,17 +11,17 @@ from hpcmimo.antennas.effort import Effort
 from hpcmimo.antennas.geometry import Gap, Load, Structure
 from hpcmimo.constants import ETA_0, SPEED_OF_LIGHT, Complex, Index, Real
 from hpcmimo.errors import InputError, ModelWarning
-from hpcmimo.fdtd.band import Band
-from hpcmimo.fdtd.circuit import Element
-from hpcmimo.fdtd.cuts import Cut, cut_sheet, with_gaps
+from hpcmimo.fdtd.band import Spectrum
+from hpcmimo.fdtd.circuit import LumpedElement
+from hpcmimo.fdtd.cuts import GapCut, cut_sheet, with_gaps
 from hpcmimo.fdtd.gaps import missing_capacitance
-from hpcmimo.fdtd.grid import SNAP, Grid, lay_grid
+from hpcmimo.fdtd.grid import SNAP, YeeGrid, lay_grid
 from hpcmimo.fdtd.huygens import enclose
 from hpcmimo.fdtd.media import Media, block_bounds, fill_blocks, permittivity
 from hpcmimo.fdtd.settings import Settings, millimetres
 from hpcmimo.fdtd.sheets import Sheet, facets_of, lay_sheets, with_sheets
 from hpcmimo.fdtd.thinwire import Line, couple, internal_impedance
-from hpcmimo.fdtd.wires import Network, lay_wires
+from hpcmimo.fdtd.wires import WireNetwork, lay_wires
 
 _FEWEST_CELLS = 10  # to a wavelength
 _ENOUGH_CELLS = 15
@@ -31,21 +31,21 @@ _SHORT_CIRCUIT = 1e-6  # ohm
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    band: Band
+class GridModel:
+    band: Spectrum
     frequencies: Real  # Hz
     omegas: Real  # the same in radians per cell crossing
     media: Media
     line: Line
-    ports: list[Element]
-    loads: list[Element]
+    ports: list[LumpedElement]
+    loads: list[LumpedElement]
     in_series: Complex  # (frequencies, ports) ohm: loads that share a port's gap, and are added afterwards
     in_parallel: Complex  # (frequencies, ports) S: what each port's gap lacks on the grid, also added afterwards
     boxes: Index  # (n, 2, 3) the lowest and highest node of each closed Huygens surface
     doubts: list[str]  # where the model is used out of its range
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> YeeGrid:
         return self.media.grid
 
     @property
@@ -72,7 +72,9 @@ def assess(structure: Structure, frequencies: Sequence[float] | Real, settings: 
     return Effort(" × ".join(f"{n:,}" for n in model.grid.cells) + " cells", float(memory), seconds + 1)
 
 
-def build_model(structure: Structure, frequencies: Sequence[float] | Real, settings: Settings, patterns: bool) -> Model:
+def build_model(
+    structure: Structure, frequencies: Sequence[float] | Real, settings: Settings, patterns: bool
+) -> GridModel:
     """Lay a structure on its grid, or raise InputError."""
     frequencies, cell = np.asarray(frequencies, float), settings.cell
     if frequencies.ndim != 1 or not frequencies.size or not np.all((frequencies > 0) & np.isfinite(frequencies)):
@@ -90,7 +92,7 @@ def build_model(structure: Structure, frequencies: Sequence[float] | Real, setti
             'a grid with a wall has no free-space pattern: make all boundaries "cpml", or use model = "full-wave"'
         )
     omegas = 2 * math.pi * frequencies * cell / SPEED_OF_LIGHT
-    band = Band(float(omegas.min()), float(omegas.max()))
+    band = Spectrum(float(omegas.min()), float(omegas.max()))
     doubts = _check_materials(structure, band, cell)
 
     facets = list(facets_of(structure, cell))
@@ -124,7 +126,7 @@ def build_model(structure: Structure, frequencies: Sequence[float] | Real, setti
             raise InputError(f"{name} needs a direction that is finite and not zero")
     network = lay_wires(structure.wires, gaps, sheets, media)
     cuts = {name: _cut(name, gap, network, sheets, media) for name, gap in gaps.items()}
-    elements = [Element(cut, *laws[name]) for name, cut in cuts.items()]
+    elements = [LumpedElement(cut, *laws[name]) for name, cut in cuts.items()]
     media = with_gaps(media, cuts)
     line = couple(network, media, band)
     for segment in (network.segments[s] for s in np.flatnonzero(line.unresolved)[:1]):
@@ -145,10 +147,10 @@ def build_model(structure: Structure, frequencies: Sequence[float] | Real, setti
     boxes = np.reshape([*line.boxes, *(sheet.box for sheet in sheets), *solids], (-1, 2, 3)).astype(int)
     ports, loads = elements[: len(structure.ports)], elements[len(structure.ports) :]
     surfaces = enclose(boxes) if patterns else boxes[:0]
-    return Model(band, frequencies, omegas, media, line, ports, loads, in_series, in_parallel, surfaces, doubts)
+    return GridModel(band, frequencies, omegas, media, line, ports, loads, in_series, in_parallel, surfaces, doubts)
 
 
-def _check_materials(structure: Structure, band: Band, cell: float) -> list[str]:
+def _check_materials(structure: Structure, band: Spectrum, cell: float) -> list[str]:
     """Refuse what the grid cannot resolve or a time step cannot hold. Gives the doubts that remain."""
     doubts = []
     indices = {"air": 1.0}
@@ -199,7 +201,7 @@ def _check_materials(structure: Structure, band: Band, cell: float) -> list[str]
 
 
 def _law(load: Load, name: str, frequencies: Real, cell: float) -> tuple[bool, tuple[float, float, float]]:
-    """Whether a load's parts are in parallel, and the terms of `Element`."""
+    """Whether a load's parts are in parallel, and the terms of `LumpedElement`."""
     impedance = None if load.impedance is None else complex(load.impedance)
     if impedance is not None and impedance.imag:
         if np.ptp(frequencies):
@@ -225,10 +227,10 @@ def _law(load: Load, name: str, frequencies: Real, cell: float) -> tuple[bool, t
     return False, (max(resistance or 0.0, _SHORT_CIRCUIT) / ETA_0, inductance or 0.0, reciprocal(capacitance))
 
 
-def _cut(name: str, gap: Gap, network: Network, sheets: list[Sheet], media: Media) -> Cut:
+def _cut(name: str, gap: Gap, network: WireNetwork, sheets: list[Sheet], media: Media) -> GapCut:
     if name in network.cuts:
         segments, sign = network.cuts[name]
-        return Cut(True, list(segments[:, None]), [np.ones(1)] * len(segments), sign)
+        return GapCut(True, list(segments[:, None]), [np.ones(1)] * len(segments), sign)
     if found := cut_sheet(gap, name, sheets, media):
         return found
     place = media.grid.describe(media.grid.local(gap.position))

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from hpcmimo.fdtd import kernels
-from hpcmimo.fdtd.block import Block
+from hpcmimo.fdtd.block import Subdomain
 from hpcmimo.fdtd.huygens import clip, patches_of, radiator_of
-from hpcmimo.fdtd.model import Model
-from hpcmimo.fdtd.team import Team
+from hpcmimo.fdtd.model import GridModel
+from hpcmimo.fdtd.team import GridTeam
 
 
 class Monitor:
-    def __init__(self, model: Model, block: Block, courant: float, stride: int) -> None:
+    def __init__(self, model: GridModel, block: Subdomain, courant: float, stride: int) -> None:
         """Samples are taken every `stride` steps."""
         self._model, self._block, self._courant, self._stride = model, block, courant, stride
         self._patches = [replace(p, panels=clip(p.panels, block.owned)) for p in patches_of(model.boxes, model.band)]
@@ -30,7 +30,7 @@ class Monitor:
         phases = np.exp(-1j * self._model.omegas * self._courant * step) * self._stride
         kernels.accumulate(self.spectra, self._block.state.take(self._offsets), phases.view(float).astype(np.float32))
 
-    def radiators(self, team: Team) -> dict[str, np.ndarray]:
+    def radiators(self, team: GridTeam) -> dict[str, np.ndarray]:
         """The patches' centres, radii and, for each, coefficients (frequencies, 3, harmonics) padded with zeros."""
         grid, omegas = self._model.grid, self._model.omegas
         result = {

@@ -13,15 +13,15 @@ import numpy as np
 from hpcmimo.antennas.geometry import Structure
 from hpcmimo.constants import Real
 from hpcmimo.errors import InputError, SolveError, Stopped
-from hpcmimo.fdtd.block import Block
+from hpcmimo.fdtd.block import Subdomain
 from hpcmimo.fdtd.checkpoint import Checkpoints
 from hpcmimo.fdtd.circuit import build_circuit, signal_delays
-from hpcmimo.fdtd.model import Model, build_model
+from hpcmimo.fdtd.model import GridModel, build_model
 from hpcmimo.fdtd.monitor import Monitor
 from hpcmimo.fdtd.partition import STEPS_A_PASS, partition
 from hpcmimo.fdtd.settings import Settings
 from hpcmimo.fdtd.stability import courant_number
-from hpcmimo.fdtd.team import Halo, Team
+from hpcmimo.fdtd.team import GridTeam, Halo
 
 CHECKPOINT_SECONDS = 180.0
 PROGRESS_SECONDS = 10.0
@@ -29,11 +29,11 @@ _PATIENCE = 1000  # periods after the pulse: enough for a loaded Q of about 300
 _WEAKEST_PORT = 1e-2  # of the fed port: single precision cannot follow a weaker one down through its own decay
 
 
-class Run:
+class Simulation:
     """The state of a run on one rank. Everything that decides anything is the same on all ranks."""
 
     def __init__(
-        self, model: Model, settings: Settings, port: int, team: Team, split: tuple[int, int, int] | None = None
+        self, model: GridModel, settings: Settings, port: int, team: GridTeam, split: tuple[int, int, int] | None = None
     ) -> None:
         self.model, self.settings, self.port, self.team = model, settings, port, team
         band = model.band
@@ -45,7 +45,7 @@ class Run:
         self.limit = settings.max_steps or math.ceil(patience / self.courant)
         self.layout = partition(model.grid.nodes, model.line.boxes, team.size, split)
         circuit = build_circuit(model.media, model.line, model.ports, model.loads, port, band, self.courant)
-        self.block = team.together(lambda: Block(model, circuit, self.courant, self.layout, team.rank))
+        self.block = team.together(lambda: Subdomain(model, circuit, self.courant, self.layout, team.rank))
         self.monitor = team.together(lambda: Monitor(model, self.block, self.courant, self.stride))
         self.halo = team.together(lambda: Halo(self.block, team))
         self.step = 0
@@ -121,8 +121,8 @@ def run_port(
     """See `hpcmimo.fdtd.run_port`."""
     if not 0 <= port < len(structure.ports):
         raise InputError(f"there is no port {port}: the antenna has {len(structure.ports)}, counted from 0")
-    team = Team(comm)
-    run = Run(build_model(structure, frequencies, settings, patterns), settings, port, team)
+    team = GridTeam(comm)
+    run = Simulation(build_model(structure, frequencies, settings, patterns), settings, port, team)
     files = None
     if checkpoint is not None:
         inputs = (astuple(structure), run.model.omegas, astuple(settings), port, patterns, run.courant, team.size)
@@ -151,7 +151,7 @@ def run_port(
             )
 
 
-def _resume(run: Run, files: Checkpoints) -> None:
+def _resume(run: Simulation, files: Checkpoints) -> None:
     if found := files.load():
         state = run.state()
         fits = all(name in found[1] and found[1][name].shape == array.shape for name, array in state.items())

@@ -19,7 +19,7 @@ from scipy import ndimage
 from hpcmimo.antennas.geometry import Structure
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.fdtd.grid import SNAP, Grid
+from hpcmimo.fdtd.grid import SNAP, YeeGrid
 from hpcmimo.fdtd.media import Media
 from hpcmimo.fdtd.settings import millimetres
 from hpcmimo.fdtd.substrate import rims_on_substrates
@@ -100,7 +100,7 @@ def facets_of(structure: Structure, cell: float) -> Iterator[Facets]:
             yield Facets(name, int(normal), corners[(normals == normal) & (heights == height)])
 
 
-def lay_sheets(facets: Sequence[Facets], grid: Grid) -> list[Sheet]:
+def lay_sheets(facets: Sequence[Facets], grid: YeeGrid) -> list[Sheet]:
     """Join the facets of each grid plane, and refuse what the grid would lose."""
     planes = defaultdict(list)
     for part in facets:
@@ -182,7 +182,7 @@ def with_sheets(media: Media, sheets: Sequence[Sheet]) -> Media:
     return replace(media, keys=keys, scales=scales)
 
 
-def _covered(faces: Index, sheets: Sequence[Sheet], grid: Grid) -> Real:
+def _covered(faces: Index, sheets: Sequence[Sheet], grid: YeeGrid) -> Real:
     """The share of each face that is metal. It stands for the overhang, which lets current follow a slanted rim."""
     component, index = grid.unkey(faces)
     area = np.zeros(faces.size)
@@ -194,7 +194,7 @@ def _covered(faces: Index, sheets: Sequence[Sheet], grid: Grid) -> Real:
     return area
 
 
-def _corners(sheet: Sheet, overhangs: dict[int, float], grid: Grid) -> Iterator[tuple[Index, float]]:
+def _corners(sheet: Sheet, overhangs: dict[int, float], grid: YeeGrid) -> Iterator[tuple[Index, float]]:
     """The components that change at each free corner that is about square, and the factor on their 1/ε or 1/μ."""
     unit = np.eye(3, dtype=int)
     outline = shapely.orient_polygons(sheet.outline.simplify(10 * _HAIR))
@@ -220,7 +220,7 @@ def _corners(sheet: Sheet, overhangs: dict[int, float], grid: Grid) -> Iterator[
                     break
 
 
-def _scan(sheet: Sheet, grid: Grid) -> tuple[Index, Real]:
+def _scan(sheet: Sheet, grid: YeeGrid) -> tuple[Index, Real]:
     """The keys of a sheet's metal edges, and rows (edge key, node key, normal, overhang) of the edges that leave it."""
     low, high = sheet.box[:, sheet.axes]
     drawn = np.zeros(2 * (high - low) + 1, bool)

@@ -7,13 +7,13 @@ import numpy as np
 
 from hpcmimo.antennas.team import Ranks
 from hpcmimo.errors import SolveError
-from hpcmimo.fdtd.block import Block
+from hpcmimo.fdtd.block import Subdomain
 from hpcmimo.fdtd.huygens import overlap
 
 Result = TypeVar("Result")
 
 
-class Team(Ranks):
+class GridTeam(Ranks):
     def together(self, work: Callable[[], Result]) -> Result:
         """Do work that may run out of memory or disk on one rank, and fail on all if it does."""
         fault = ""
@@ -31,7 +31,7 @@ class Team(Ranks):
 class Halo:
     """The halo exchange after each pass. A halo may be deeper than the next block, so any two ranks may exchange."""
 
-    def __init__(self, block: Block, team: Team) -> None:
+    def __init__(self, block: Subdomain, team: GridTeam) -> None:
         self._block, self._team = block, team
         self._sends: list[tuple[int, np.ndarray, np.ndarray]] = []
         self._receives: list[tuple[int, np.ndarray, np.ndarray]] = []

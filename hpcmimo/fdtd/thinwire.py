@@ -24,11 +24,11 @@ from scipy.special import ive
 
 from hpcmimo.constants import ETA_0, Complex, Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.fdtd.band import Band
-from hpcmimo.fdtd.grid import Grid
+from hpcmimo.fdtd.band import Spectrum
+from hpcmimo.fdtd.grid import YeeGrid
 from hpcmimo.fdtd.media import Media
 from hpcmimo.fdtd.surroundings import surroundings
-from hpcmimo.fdtd.wires import Network, Strand
+from hpcmimo.fdtd.wires import Strand, WireNetwork
 
 _CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 _REACH = 4.0  # along the wire, beyond which the two Green functions agree
@@ -75,7 +75,7 @@ def internal_impedance(radius: float, conductivity: float, omega: float, cell: f
     return complex(gamma * ratio / (2 * math.pi * radius * sigma))
 
 
-def couple(network: Network, media: Media, band: Band) -> Line:
+def couple(network: WireNetwork, media: Media, band: Spectrum) -> Line:
     """The line of a network of wires in a grid."""
     grid, count = media.grid, len(network.segments)
     if not count:
@@ -137,7 +137,7 @@ def couple(network: Network, media: Media, band: Band) -> Line:
     return Line(ends, boxes, edges, weights, inductance, series.real, epsilon, elastance, leakage, unresolved)
 
 
-def _filaments(network: Network, ends: Index, media: Media) -> tuple[list[Strand], Real, list[Real]]:
+def _filaments(network: WireNetwork, ends: Index, media: Media) -> tuple[list[Strand], Real, list[Real]]:
     """Eight filaments about the wire's surface, which keep the blurred wire thicker than the real one.
 
     Gives the segments, the filaments' places (nodes, 8, 3) at the nodes, and their (points, 8, 3) along each segment.
@@ -173,7 +173,7 @@ def _inductances(
 
 
 def _elastances(
-    segments: list[Strand], flows: list[dict[int, float]], free: dict[int, list[Arm]], tips: Real, grid: Grid
+    segments: list[Strand], flows: list[dict[int, float]], free: dict[int, list[Arm]], tips: Real, grid: YeeGrid
 ) -> Real:
     """The potential that each free node lacks on the grid, over its charge, on an evenly charged wire."""
     spots, charges = _spread_charges(tips, grid)
@@ -246,14 +246,14 @@ def _gather(rows: Index, keys: Index, values: Real, count: int) -> tuple[Index, 
     return unique, coo_array((values[kept], (rows[kept], columns)), shape=(count, len(unique))).tocsr()
 
 
-def _spread_charges(tips: Real, grid: Grid) -> tuple[Index, csr_array]:
+def _spread_charges(tips: Real, grid: YeeGrid) -> tuple[Index, csr_array]:
     """Trilinear weights (wire nodes, grid nodes) of the filaments' ends."""
     corners = np.floor(tips).astype(int)[:, :, None] + _CORNERS
     values = np.prod(1 - abs(tips[:, :, None] - corners), axis=-1) / 8
     return _gather(np.arange(len(tips))[:, None, None], grid.key(0, corners), values, len(tips))
 
 
-def _spread_currents(filaments: list[Real], grid: Grid) -> tuple[Index, csr_array]:
+def _spread_currents(filaments: list[Real], grid: YeeGrid) -> tuple[Index, csr_array]:
     """Line integrals (segments, edges) of the edge functions, whose divergence is the trilinear charge."""
     starts = np.concatenate([f[:-1].reshape(-1, 3) for f in filaments])
     steps = np.concatenate([np.diff(f, axis=0).reshape(-1, 3) for f in filaments])

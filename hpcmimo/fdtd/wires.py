@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from hpcmimo.antennas.geometry import Gap, Wire
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.fdtd.grid import SNAP, Grid
+from hpcmimo.fdtd.grid import SNAP, YeeGrid
 from hpcmimo.fdtd.media import Media
 from hpcmimo.fdtd.settings import millimetres
 from hpcmimo.fdtd.sheets import Sheet
@@ -74,14 +74,14 @@ class Strand:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class WireNetwork:
     segments: list[Strand]
     nodes: Real  # (n, 3)
     grounded: np.ndarray  # (n,) whether a node is joined to a sheet, a block or a wall
     cuts: dict[str, tuple[Index, int]]  # by the name of a gap, its segments and the sign of its current
 
 
-def lay_wires(wires: Sequence[Wire], gaps: Mapping[str, Gap], sheets: Sequence[Sheet], media: Media) -> Network:
+def lay_wires(wires: Sequence[Wire], gaps: Mapping[str, Gap], sheets: Sequence[Sheet], media: Media) -> WireNetwork:
     """Join and divide the wires, with segments of their own for those `gaps` that lie on them."""
     grid = media.grid
 
@@ -121,13 +121,13 @@ def lay_wires(wires: Sequence[Wire], gaps: Mapping[str, Gap], sheets: Sequence[S
                     grounded.append(False)
                 segments.append(strand.part(low, high, (node, following)))
                 node = following
-    network = Network(segments, np.reshape(nodes, (-1, 3)), np.array(grounded, bool), cuts)
+    network = WireNetwork(segments, np.reshape(nodes, (-1, 3)), np.array(grounded, bool), cuts)
     if segments:
         _check_clearance(network, media)
     return network
 
 
-def _strand(wire: Wire, name: str, grid: Grid) -> Strand:
+def _strand(wire: Wire, name: str, grid: YeeGrid) -> Strand:
     points = grid.local(wire.points, 1e-7)
     points = points[np.concatenate([[True], np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-6])]
     if not (wire.radius > 0 and wire.conductivity > 0):
@@ -194,7 +194,7 @@ def _merge(strands: list[Strand], grounded: list[bool]) -> list[Strand]:
     return strands
 
 
-def _find_gap(gap: Gap, grid: Grid, wires: list[Strand], strands: list[Strand]) -> tuple[int, float, int] | None:
+def _find_gap(gap: Gap, grid: YeeGrid, wires: list[Strand], strands: list[Strand]) -> tuple[int, float, int] | None:
     """The strand of a gap, the arc length along it and the sign of the current; None if it lies on no wire."""
     place = grid.local(gap.position, 1e-7)
     direction = gap.direction
@@ -210,7 +210,7 @@ def _find_gap(gap: Gap, grid: Grid, wires: list[Strand], strands: list[Strand]) 
 
 
 def _stretches(
-    strand: Strand, gaps: list[tuple[float, float, str, int]], grid: Grid
+    strand: Strand, gaps: list[tuple[float, float, str, int]], grid: YeeGrid
 ) -> list[tuple[float, float, str, int]]:
     """A strand's gaps and the nameless stretches between them. A gap takes in a stretch too short to stand alone."""
     if strand.length < _SHORTEST:
@@ -233,7 +233,7 @@ def _stretches(
     return [*stretches[:-1], (stretches[-1][0], strand.length, *stretches[-1][2:])]
 
 
-def _check_clearance(network: Network, media: Media) -> None:
+def _check_clearance(network: WireNetwork, media: Media) -> None:
     """Refuse wires nearer to each other or to metal than the grid resolves, other than on their way to a joint."""
     grid, segments, count = media.grid, network.segments, len(network.nodes)
     points = np.vstack([network.nodes, [segment.at(segment.length / 2) for segment in segments]])

@@ -12,7 +12,7 @@ from hpcmimo.channel.noise import NoiseData
 from hpcmimo.constants import SPEED_OF_LIGHT
 from hpcmimo.formats.mesh import read_mesh
 from hpcmimo.formats.nec import Deck, read_deck
-from hpcmimo.formats.patterns import Options, read_patterns
+from hpcmimo.formats.patterns import PatternOptions, read_patterns
 from hpcmimo.formats.points import PointList, read_points
 from hpcmimo.formats.touchstone import read_noise, read_touchstone
 from hpcmimo.job.fields import Context, KeyFault, Length, Table, listed, validate
@@ -20,7 +20,7 @@ from hpcmimo.job.units import parse_quantity
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class ReadMesh:
     surface: Surface
     curves: dict[str, Gap]
 
@@ -48,11 +48,11 @@ def _deck(value: Any, info: ValidationInfo) -> Deck:
     return _context(info).files.read(_name(value), read_deck, info.data.get("drop_ground"), info.data.get("run"))
 
 
-def _read_mesh(path: Path, unit: float) -> Mesh:
-    return Mesh(*read_mesh(path, unit))
+def _read_mesh(path: Path, unit: float) -> ReadMesh:
+    return ReadMesh(*read_mesh(path, unit))
 
 
-def _mesh(value: Any, info: ValidationInfo) -> Mesh:
+def _mesh(value: Any, info: ValidationInfo) -> ReadMesh:
     return _context(info).files.read(_name(value), _read_mesh, _context(info).length_unit)
 
 
@@ -65,12 +65,12 @@ def _patterns(value: Any, info: ValidationInfo, matched: bool = False) -> Patter
     centres = keys.get("phase_centres", ())
     frequency = SPEED_OF_LIGHT / context.wavelength if centres and context.wavelength else 0.0
     power, gain, polarizations = keys.get("pattern_power", 1.0), keys.get("gain"), keys.get("polarization", ())
-    options = Options(power, centres, gain, polarizations, matched, frequency)
+    options = PatternOptions(power, centres, gain, polarizations, matched, frequency)
     return context.files.read_together(names, read_patterns, options)
 
 
 DeckFile = Annotated[Deck, PlainValidator(_deck)]
-MeshFile = Annotated[Mesh, PlainValidator(_mesh)]
+MeshFile = Annotated[ReadMesh, PlainValidator(_mesh)]
 TouchstoneFile = Annotated[Network, PlainValidator(_network)]
 NoiseFile = Annotated[
     NoiseData, PlainValidator(lambda value, info: _context(info).files.read(_name(value), read_noise))

@@ -25,7 +25,7 @@ from hpcmimo.job.scene_parts import (
 from hpcmimo.scene.building import TOUCHING, Box, Clutter, Polygon, Scene, Wall
 from hpcmimo.scene.itu import ITU
 from hpcmimo.scene.materials import PEC, Material
-from hpcmimo.scene.slabs import Sheet, corners_of, slabs_of
+from hpcmimo.scene.slabs import DrawnSlab, corners_of, slabs_of
 
 _ROOM_HEIGHT = 3.0  # m that clutter fills in a scene without any height
 Upright = TypeVar("Upright", Wall, Box, Clutter)
@@ -40,7 +40,7 @@ class StoreyTable(Table):
     slab: NamedSheet | None = None
 
 
-class Level(NamedTuple):
+class PlacedStorey(NamedTuple):
     """A storey in its place."""
 
     storey: StoreyTable
@@ -103,8 +103,8 @@ class SceneTable(FurnishedTable):
         return self
 
     @cached_property
-    def levels(self) -> list[Level]:
-        levels: list[Level] = []
+    def levels(self) -> list[PlacedStorey]:
+        levels: list[PlacedStorey] = []
         for number, storey in enumerate(self.storeys):
             with _below("storeys", number):
                 height, below = storey.height or storey.scene.height, levels[-1].high if levels else None
@@ -118,7 +118,7 @@ class SceneTable(FurnishedTable):
                     raise KeyFault("is that of another storey. Rename one", "name")
                 plan = storey.scene
                 outline = self._footprint if self.outline and not plan.outline else plan._footprint
-                levels.append(level := Level(storey, low, round(low + height, 9), outline))
+                levels.append(level := PlacedStorey(storey, low, round(low + height, 9), outline))
                 tops = [wall.high for wall in plan.scene.walls] + [box.high for box in plan.scene.boxes]
                 for top in tops if number < len(self.storeys) - 1 else ():
                     if level.lifted(top) > level.high + TOUCHING:
@@ -168,7 +168,7 @@ class SceneTable(FurnishedTable):
                 raise KeyFault("lies beyond the floor or the ceiling, where no ray goes", "slabs", number, "z")
         return replace(scene, slabs=slabs_of(self._sheets(), *scene.storey))
 
-    def _sheets(self) -> Iterator[Sheet]:
+    def _sheets(self) -> Iterator[DrawnSlab]:
         for number, slab in enumerate(self.slabs):
             with _below("slabs", number):
                 yield self._sheet(slab, slab.z, self._footprint)
@@ -181,20 +181,20 @@ class SceneTable(FurnishedTable):
                 if level.storey.slab:
                     yield plan._sheet(level.storey.slab, level.low, outline)
                 elif material:
-                    yield Sheet(level.low, outline, material)
+                    yield DrawnSlab(level.low, outline, material)
                 elif below:
                     raise KeyFault("is missing. Name the material of the slab under this storey")
             for own in plan.scene.slabs:
-                yield Sheet(level.lifted(own.z), shapely.Polygon(own.points, own.holes), own.material)
+                yield DrawnSlab(level.lifted(own.z), shapely.Polygon(own.points, own.holes), own.material)
         last = self.levels[-1] if self.levels else None
         if self.roof:
             with _below("roof"):
                 yield self._sheet(self.roof, self.top or 0, last.outline if last else self._footprint)
         elif last and (ceiling := last.storey.scene.scene.ceiling):
-            yield Sheet(last.high, last.outline, ceiling.reversed())
+            yield DrawnSlab(last.high, last.outline, ceiling.reversed())
 
-    def _sheet(self, table: SheetTable, z: float, outline: shapely.Geometry) -> Sheet:
-        return Sheet(z, table.shape(outline), self._material(table.material, "material"))
+    def _sheet(self, table: SheetTable, z: float, outline: shapely.Geometry) -> DrawnSlab:
+        return DrawnSlab(z, table.shape(outline), self._material(table.material, "material"))
 
     @cached_property
     def _footprint(self) -> shapely.Geometry:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hpcmimo.antennas.effort import usable_memory
 from hpcmimo.mom.interpolation import FEWEST_FREQUENCIES
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.settings import Settings
 
 # Interpolation tests itself to 2e-4, so the solves that it starts from must be much better than that.
@@ -32,7 +32,7 @@ def tolerance_for(settings: Settings, frequencies: int) -> float:
     return min(settings.tolerance, _INTERPOLATED_TOLERANCE if interpolates(settings, frequencies) else 1)
 
 
-def choices(model: Model, settings: Settings, frequencies: int) -> list[Cost]:
+def choices(model: MeshedModel, settings: Settings, frequencies: int) -> list[Cost]:
     """The matrices to try, in order. They do not depend on the number of ranks."""
     dense, compressed = _dense(model), _compressed(model, tolerance_for(settings, frequencies))
     if settings.matrix != "auto":
@@ -45,13 +45,13 @@ def choices(model: Model, settings: Settings, frequencies: int) -> list[Cost]:
     return [compressed, dense] if compressed.seconds < dense.seconds else [dense]
 
 
-def _dense(model: Model) -> Cost:
+def _dense(model: MeshedModel) -> Cost:
     n, ports = model.unknowns, model.ports.shape[0]
     fill = 5e-3 + 3e-5 * n + 3e-8 * n**2 * (1 + 3 * model.ground)
     return Cost(False, 16.0 * n**2 + 2e4 * n, fill + 5e-11 * n**2 * (n + 3 * ports))
 
 
-def _compressed(model: Model, tolerance: float) -> Cost:
+def _compressed(model: MeshedModel, tolerance: float) -> Cost:
     n, ports, digits = model.unknowns, model.ports.shape[0], math.log10(tolerance) / -4
     blocks = 1e4 * n * (n / 1e4) ** 0.15 * digits * (1 if tolerance >= 1e-6 else 2)  # bytes
     iterations = 60 * (n / 1e4) ** 0.3 * digits

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from hpcmimo.compiled.jit import inline, kernel, lean_kernel
 from hpcmimo.compiled.vecmath import cos_sin
 from hpcmimo.constants import ETA_0, Complex, Index, Real, wavenumber_at
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.statics import NearField, near_field
 
 # Source elements are stored in packs of this many, one quantity after the other. The constant strides let the
@@ -30,10 +30,10 @@ Sources = tuple[Real, Real, _Expansion]
 Tests = tuple[Index, Index, Real, Real, Real, Real, Real]
 
 
-class Block:
+class MatrixBlock:
     """The part of a model's matrix in some rows and columns, ready to be filled at any frequency."""
 
-    def __init__(self, model: Model, rows: Index, columns: Index, near: NearField | None = None) -> None:
+    def __init__(self, model: MeshedModel, rows: Index, columns: Index, near: NearField | None = None) -> None:
         """`near` may be given if it covers the elements of the rows."""
         self.model, self.rows, self.columns = model, rows, columns
         (self.tested, tests), (sources, expansion) = _on_support(model, rows), _on_support(model, columns)
@@ -91,12 +91,12 @@ class Block:
         )
 
 
-def as_sources(model: Model, columns: Index) -> Sources:
+def as_sources(model: MeshedModel, columns: Index) -> Sources:
     """Some unknowns in the form in which the kernels take columns."""
     return _as_sources(model, *_on_support(model, columns))
 
 
-def _as_sources(model: Model, elements: Index, expansion: csr_array) -> Sources:
+def _as_sources(model: MeshedModel, elements: Index, expansion: csr_array) -> Sources:
     element, corner = np.divmod(expansion.indices.astype(int), 3)
     pack, lane = np.divmod(element, _PACK)
     slots = pack * 6 * _POINTS + corner * _PACK + lane
@@ -106,7 +106,7 @@ def _as_sources(model: Model, elements: Index, expansion: csr_array) -> Sources:
     return points, moments, _differences(expansion.indptr, slots, expansion.data)
 
 
-def as_tests(model: Model) -> Tests:
+def as_tests(model: MeshedModel) -> Tests:
     """All unknowns in the form in which `far_row` takes them."""
     basis, elements = model.basis, model.elements
     sparse = basis.indptr.astype(int), basis.indices.astype(int), basis.data
@@ -118,7 +118,7 @@ def scratch_for(*sources: Sources) -> tuple[Real, Real, Real]:
     return np.empty(6 * _POINTS), np.empty(max(len(points) for points, _, _ in sources) * 6 * _POINTS), np.empty(3)
 
 
-def _on_support(model: Model, unknowns: Index) -> tuple[Index, csr_array]:
+def _on_support(model: MeshedModel, unknowns: Index) -> tuple[Index, csr_array]:
     """The sorted elements of some basis functions, and these functions with the elements numbered in that order."""
     basis = model.basis[unknowns]
     support, place = np.unique(basis.indices // 3, return_inverse=True)

@@ -13,7 +13,6 @@ from hpcmimo.antennas.geometry import MIRROR
 from hpcmimo.constants import Index
 from hpcmimo.errors import InputError
 from hpcmimo.mom.elements import Elements
-from hpcmimo.mom.mesh.faces import Face
 from hpcmimo.mom.mesh.skeleton import Skeleton
 from hpcmimo.mom.mesh.triangles import Mesh
 from hpcmimo.mom.space import spell
@@ -32,14 +31,6 @@ def wires_on_ground(skeleton: Skeleton) -> tuple[Skeleton, Index]:
             f"{spell(skeleton.ends[piece].mean(axis=0))}. End it on the plane, or keep it more than its radius above"
         )
     return replace(skeleton, nodes=nodes), np.flatnonzero(touching)
-
-
-def faces_above_ground(faces: list[Face]) -> list[Face]:
-    """The faces that carry current. One that lies in the plane, as the bottom of a block does, is part of it."""
-    for face in faces:
-        if face.outline[..., 2].min() < -face.tolerance:
-            raise InputError(f"{face.name} reaches below the ground plane z = 0. End it on the plane")
-    return [face for face in faces if face.outline[..., 2].max() > face.tolerance]
 
 
 def edges_on_ground(mesh: Mesh) -> Index:

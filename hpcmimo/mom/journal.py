@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.settings import Settings
-from hpcmimo.mom.team import Team
+from hpcmimo.mom.team import MatrixTeam
 
 Arrays = dict[str, np.ndarray]
 
@@ -17,7 +17,7 @@ Arrays = dict[str, np.ndarray]
 class Journal:
     """Only the first rank touches the folder, so any number of ranks can go on. Without a folder nothing is kept."""
 
-    def __init__(self, folder: Path | None, model: Model, settings: Settings, team: Team) -> None:
+    def __init__(self, folder: Path | None, model: MeshedModel, settings: Settings, team: MatrixTeam) -> None:
         self._folder, self._team = folder, team
         digest = hashlib.sha256(repr((settings, model.loads)).encode())
         if folder is not None:

@@ -7,14 +7,16 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from hpcmimo.constants import Complex
 from hpcmimo.mom.schwarz import Schwarz
-from hpcmimo.mom.team import Team
+from hpcmimo.mom.team import MatrixTeam
 
 # A restart forgets the resonances that GMRES has found, so it comes late.
 RESTART, MOST_ITERATIONS = 1000, 2000
 Operator = Callable[[Complex], Complex]
 
 
-def iterate(times: Operator, schwarz: Schwarz, voltages: Complex, tolerance: float, team: Team) -> tuple[Complex, int]:
+def iterate(
+    times: Operator, schwarz: Schwarz, voltages: Complex, tolerance: float, team: MatrixTeam
+) -> tuple[Complex, int]:
     """The currents and the number of iterations, on every rank. The caller must check the residual.
 
     The first rank runs GMRES, and the others only take part in its products.

@@ -7,16 +7,16 @@ from numba.extending import get_cython_function_address
 
 from hpcmimo.constants import Complex
 from hpcmimo.errors import SolveError
-from hpcmimo.mom.fill import Block
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.fill import MatrixBlock
+from hpcmimo.mom.model import MeshedModel
 
 
 class LapackSolver:
     """Solves a model at one frequency after another."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: MeshedModel) -> None:
         everything = np.arange(model.unknowns)
-        self._block = Block(model, everything, everything)
+        self._block = MatrixBlock(model, everything, everything)
         self._voltages = model.ports.T.toarray().astype(complex)
 
     def currents(self, frequency: float) -> Complex:

@@ -26,7 +26,7 @@ _OPEN_CIRCUIT = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class MeshedModel:
     """A meshed structure. Unknowns that are close in number are close in space."""
 
     elements: Elements
@@ -87,7 +87,7 @@ def internal_impedance(radius: Real, conductivity: Real, frequency: float) -> Co
     return x * ive(0, bounded) / ive(1, bounded) / (2 * math.pi * radius**2 * conductivity)
 
 
-def discretise(structure: Structure, wavelength: float, refinement: float = 1.0) -> Model:
+def discretise(structure: Structure, wavelength: float, refinement: float = 1.0) -> MeshedModel:
     """Check a structure and mesh it for a wavelength in metres."""
     gaps = {f"ports[{i}]": gap for i, gap in enumerate(structure.ports)}
     gaps |= {f"loads[{i}]": load.gap for i, load in enumerate(structure.loads)}
@@ -134,7 +134,7 @@ def discretise(structure: Structure, wavelength: float, refinement: float = 1.0)
     _refuse_twins(ports, structure.ports)
     order = _in_order_of_use(basis)
     basis = basis[:, (3 * order[:, None] + np.arange(3)).ravel()]
-    return Model(elements[order], conductivity[order], basis, ports, load_gaps, structure.loads, structure.ground)
+    return MeshedModel(elements[order], conductivity[order], basis, ports, load_gaps, structure.loads, structure.ground)
 
 
 def _check_gap(name: str, gap: Gap) -> None:

@@ -16,11 +16,11 @@ from mpi4py import MPI
 from hpcmimo.compiled.jit import kernel
 from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.errors import ModelWarning, SolveError, Stopped
-from hpcmimo.mom.fill import Block
+from hpcmimo.mom.fill import MatrixBlock
 from hpcmimo.mom.krylov import MOST_ITERATIONS, RESTART, Operator
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.schwarz import Schwarz
-from hpcmimo.mom.team import Team
+from hpcmimo.mom.team import MatrixTeam
 
 # Each rank starts PETSc for itself, since ranks outside the solve may never get here. Signals stay the program's.
 petsc4py.init(["hpcmimo", "-no_signal_handler"], comm=MPI.COMM_SELF)
@@ -40,15 +40,15 @@ _WORST_RESIDUAL = 1e-5
 class PetscSolver:
     """Solves a model at one frequency after another. Every call is collective."""
 
-    def __init__(self, model: Model, comm: Any = None, options: str = "") -> None:
+    def __init__(self, model: MeshedModel, comm: Any = None, options: str = "") -> None:
         self._comm: Any = MPI.COMM_SELF if comm is None else comm
-        self._model, self._options, self._team = model, options, Team(self._comm)
+        self._model, self._options, self._team = model, options, MatrixTeam(self._comm)
         self.rows = self._team.rows(model.unknowns)
         self.iterations: list[int] = []  # of each port, in the last solve
         with self._team.together():
             own = np.array(self.rows, int)
             self._schwarz = Schwarz(model, self.rows, own)
-            self._block = Block(model, own, np.arange(model.unknowns), self._schwarz.near)
+            self._block = MatrixBlock(model, own, np.arange(model.unknowns), self._schwarz.near)
 
     def fill(self, frequency: float) -> np.ndarray:
         """This rank's rows, one column after the other, as PETSc keeps them."""
@@ -128,7 +128,7 @@ class PetscSolver:
 
 
 def iterate(
-    times: Operator, schwarz: Schwarz, voltages: Complex, tolerance: float, team: Team, options: str = ""
+    times: Operator, schwarz: Schwarz, voltages: Complex, tolerance: float, team: MatrixTeam, options: str = ""
 ) -> tuple[Complex, int]:
     """As `krylov.iterate`, with the operator as a shell matrix, and PETSc's Krylov vectors spread over the ranks."""
     comm: Any = MPI.COMM_SELF if team.comm is None else team.comm

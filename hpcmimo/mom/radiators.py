@@ -8,14 +8,14 @@ from hpcmimo.antennas.harmonics import degree_for, harmonics
 from hpcmimo.antennas.solved import Radiator
 from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.mom.elements import Elements
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.space import norm
 
 # The longest side, in wavelengths, of what may share a phase centre. Its far field begins at about five wavelengths.
 _LONGEST = 1.55
 
 
-def radiating_parts(model: Model, wavelength: float) -> list[Index]:
+def radiating_parts(model: MeshedModel, wavelength: float) -> list[Index]:
     """The elements of each radiator: a connected body, or a slice of one that is large, in order of position."""
     centres, bodies = model.elements.bounds()[0], model.bodies()
 
@@ -45,7 +45,7 @@ def _longest_extent(points: Real) -> Real:
     return along[:, along.max(axis=0).argmax()]
 
 
-def radiators_of(model: Model, parts: list[Index], currents: Complex, wavenumber: float) -> tuple[Radiator, ...]:
+def radiators_of(model: MeshedModel, parts: list[Index], currents: Complex, wavenumber: float) -> tuple[Radiator, ...]:
     """The radiators of the currents (unknowns, ports)."""
     amplitudes = (model.basis.T @ currents).reshape(len(model.elements), 3, -1) * np.sqrt(1 + model.ground)
     return tuple(_radiator(model.elements[rows], amplitudes[rows], wavenumber) for rows in parts)

@@ -13,11 +13,11 @@ from scipy.spatial import KDTree
 
 from hpcmimo.constants import Complex, Index
 from hpcmimo.errors import SolveError
-from hpcmimo.mom.fill import Block
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.fill import MatrixBlock
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.space import clusters
 from hpcmimo.mom.statics import NearField, near_field
-from hpcmimo.mom.team import Team
+from hpcmimo.mom.team import MatrixTeam
 
 _LARGEST_PATCH, _FEWEST_PATCHES, _SMALLEST_PATCH = 300, 8, 8
 # A patch and its surroundings have this many times the unknowns of the patch.
@@ -26,7 +26,7 @@ _OVERLAP = 2.5
 _CANDIDATES = 16
 
 
-def _patches(model: Model, rows: range) -> list[tuple[Index, Index]]:
+def _patches(model: MeshedModel, rows: range) -> list[tuple[Index, Index]]:
     """For each patch with unknowns among `rows`: those unknowns, and the patch's with its surroundings."""
     centres = model.centres()
     everything = KDTree(centres)
@@ -46,14 +46,14 @@ def _patches(model: Model, rows: range) -> list[tuple[Index, Index]]:
 class Schwarz:
     """One rank's rows of the approximate inverse."""
 
-    def __init__(self, model: Model, rows: range, also_tested: Index) -> None:
+    def __init__(self, model: MeshedModel, rows: range, also_tested: Index) -> None:
         """Its near field, which is costly, also serves the rows `also_tested` of the caller's matrix."""
         self._model, self._patches = model, _patches(model, rows)
         tested = model.support(np.concatenate([also_tested, *(around for _, around in self._patches)]))
         self.near: NearField = near_field(model.elements, tested)
         self._inverses: list[Complex] = []
 
-    def factorise(self, frequency: float, team: Team) -> None:
+    def factorise(self, frequency: float, team: MatrixTeam) -> None:
         """Invert the patches. The call is collective."""
         self._inverses = []
         invert = partial(self._inverse, frequency, self._model.lumped(frequency))
@@ -61,7 +61,7 @@ class Schwarz:
 
     def _inverse(self, frequency: float, lumped: csr_array, patch: tuple[Index, Index]) -> Complex:
         own, around = patch
-        lower = np.tril(Block(self._model, around, around, self.near).couplings(frequency, lower=True))
+        lower = np.tril(MatrixBlock(self._model, around, around, self.near).couplings(frequency, lower=True))
         matrix = lower + np.tril(lower, -1).T + lumped[around][:, around]
         # By symmetry, the wanted rows of the inverse are its columns.
         *_, columns, info = lapack.zgesv(matrix.T, (around[:, None] == own).astype(complex), overwrite_a=True)

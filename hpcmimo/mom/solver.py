@@ -17,11 +17,11 @@ from hpcmimo.antennas.solved import SolvedArray
 from hpcmimo.constants import SPEED_OF_LIGHT, Real, wavenumber_at
 from hpcmimo.errors import InputError, ModelWarning, SolveError
 from hpcmimo.mom.settings import Settings
-from hpcmimo.mom.team import Team
+from hpcmimo.mom.team import MatrixTeam
 
 if TYPE_CHECKING:
     from hpcmimo.mom.costs import Cost
-    from hpcmimo.mom.model import Model
+    from hpcmimo.mom.model import MeshedModel
 
 _DEFAULTS = Settings()
 
@@ -75,7 +75,7 @@ def solve(
 
     distinct = _distinct(frequencies)
     model = _checked_model(structure, distinct, settings, mesh_frequency)
-    team = Team(comm if comm is not None and comm.size > 1 else None, progress, should_stop)
+    team = MatrixTeam(comm if comm is not None and comm.size > 1 else None, progress, should_stop)
     parts = radiating_parts(model, SPEED_OF_LIGHT / (mesh_frequency or distinct[-1])) if patterns else []
 
     def respond(solver: Any, frequency: float) -> Response:
@@ -105,7 +105,7 @@ def _distinct(frequencies: Sequence[float] | Real) -> Real:
 
 def _checked_model(
     structure: Structure, frequencies: Real, settings: Settings, mesh_frequency: float | None
-) -> "Model":
+) -> "MeshedModel":
     from hpcmimo.mom.model import discretise
 
     if not structure.ports:
@@ -146,7 +146,7 @@ def _require_petsc() -> None:
 
 
 def _linear_solver(
-    model: "Model", settings: Settings, cost: "Cost", frequencies: int, team: Team, checkpoint: Path | None
+    model: "MeshedModel", settings: Settings, cost: "Cost", frequencies: int, team: MatrixTeam, checkpoint: Path | None
 ) -> Any:
     from hpcmimo.mom.costs import tolerance_for
 

@@ -17,7 +17,7 @@ PROGRESS_SECONDS = 5.0
 _ROUND_SECONDS = 1.0  # that the ranks work on their own between two looks at each other
 
 
-class Team(Ranks):
+class MatrixTeam(Ranks):
     """Every method but `rows` is collective."""
 
     def __init__(

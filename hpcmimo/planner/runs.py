@@ -13,7 +13,7 @@ import xarray as xr
 from hpcmimo.cluster.first_rank import on_first_rank
 from hpcmimo.cluster.options import Options
 from hpcmimo.cluster.progress import Reporter
-from hpcmimo.cluster.ranks import World
+from hpcmimo.cluster.ranks import MpiWorld
 from hpcmimo.cluster.runner import run_job
 from hpcmimo.errors import ModelWarning, SolveError, Stopped
 from hpcmimo.job.job import Job
@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 @dataclass(frozen=True)
 class Runner:
     options: Options
-    world: World | None
+    world: MpiWorld | None
     warnings: list[str] = field(default_factory=list)  # of all runs so far
 
     def say(self, message: str) -> None:
@@ -67,7 +67,7 @@ def with_runner(options: Options, work: Callable[[Runner], Result]) -> Result:
     """Call `work`, and give the warnings of its runs. Under MPI the first rank calls it, and all get its result."""
     said: list[str] = []
 
-    def lead(world: World | None) -> Result:
+    def lead(world: MpiWorld | None) -> Result:
         options.check()
         return work(Runner(options, world, said))
 

@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
 from hpcmimo.constants import Real
-from hpcmimo.formats.plans.building import Storey
+from hpcmimo.formats.plans.building import DrawnStorey
 from hpcmimo.formats.plans.lines import lengths
 from hpcmimo.plots.figure import picture
 
@@ -31,7 +31,7 @@ class Backdrop(NamedTuple):
     plans: Sequence[Real] = ()  # the lines of each plan, where this is a whole sheet
 
 
-def plot_import(path: Path, storeys: Sequence[Storey], backdrops: Sequence[Backdrop] = ()) -> None:
+def plot_import(path: Path, storeys: Sequence[DrawnStorey], backdrops: Sequence[Backdrop] = ()) -> None:
     """Each storey over its backdrop. One more backdrop is the whole sheet, with its plans numbered."""
     materials = sorted({wall.material for storey in storeys for wall in storey.walls})
     others = zip((x for x in materials if x not in _COLOURS), itertools.cycle(_OTHER_COLOURS))
@@ -73,7 +73,7 @@ def _draw_backdrop(axes: Axes, backdrop: Backdrop) -> None:
         axes.text(x, y, str(number), ha="center", va="center", size=18, color="tab:blue", weight="bold")
 
 
-def _draw_storey(axes: Axes, storey: Storey, colours: Mapping[str, str]) -> None:
+def _draw_storey(axes: Axes, storey: DrawnStorey, colours: Mapping[str, str]) -> None:
     """The walls as a cut at the height of the eyes shows them."""
     if storey.picture:
         (left, low), (right, high) = storey.picture.box

@@ -11,7 +11,7 @@ from hpcmimo.compiled.vectors import Vector, assign, minus, mirrored, moved, sca
 from hpcmimo.constants import Index, Real
 from hpcmimo.rays.mechanisms import reflecting
 from hpcmimo.rays.paths import Paths
-from hpcmimo.rays.search.steps import axes_of
+from hpcmimo.rays.steps import axes_of
 from hpcmimo.scene.materials import Interaction
 
 ANTENNA, DIFFRACTION = -1, -2
@@ -35,7 +35,7 @@ def vertices_of(paths: Paths, source: Real, interactions: Sequence[Interaction])
 
 @lean_kernel
 def _fold(paths: Paths, source: Vector, reflects: np.ndarray, first: Index, out: Table) -> None:
-    legs = paths.turns.shape[1] + 1
+    legs = paths.diffractions.shape[1] + 1
     for path in range(len(first) - 1):
         at, point = first[path], source
         _put(out[at], source, (0.0, 0.0, 0.0), ANTENNA)

@@ -10,7 +10,7 @@ from hpcmimo.rays.folding import vertices_of
 from hpcmimo.rays.mechanisms import mechanisms_of
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.summary import bearing
-from hpcmimo.rays.totals import Ends, Total
+from hpcmimo.rays.totals import Link, PathTotal
 from hpcmimo.scene.materials import Kind
 from hpcmimo.scene.surfaces import surfaces_at
 
@@ -19,7 +19,7 @@ Listing: TypeAlias = dict[str, np.ndarray]  # columns with a row for each path
 EVENTS = ("none", "antenna", "diffraction", *get_args(Kind))
 
 
-def listing_of(link: Ends, total: Total) -> Listing:
+def listing_of(link: Link, total: PathTotal) -> Listing:
     """The paths within the cutoff, receiver by receiver, and for each receiver the strongest first."""
     return joined([_columns(link, paths, gain) for paths, gain in total.kept(link.floor)])
 
@@ -31,7 +31,7 @@ def joined(listings: Sequence[Listing]) -> Listing:
     return {name: column[order] for name, column in whole.items()}
 
 
-def _columns(link: Ends, paths: Paths, gain: Real) -> Listing:
+def _columns(link: Link, paths: Paths, gain: Real) -> Listing:
     request, interactions = link.tracer.request, link.tracer.interactions
     first, vertices = vertices_of(paths, np.array(request.source), interactions)
     used = np.arange(request.limits.interactions + 2) < np.diff(first)[:, None]

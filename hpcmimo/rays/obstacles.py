@@ -16,7 +16,7 @@ from hpcmimo.compiled.records import Float3, Record, Table
 from hpcmimo.compiled.vectors import Vector, cross, dot, minus, moved, row, vector
 from hpcmimo.constants import SPEED_OF_LIGHT, Index, Real
 from hpcmimo.rays.folding import vertices_of
-from hpcmimo.rays.totals import Ends, Total
+from hpcmimo.rays.totals import Link, PathTotal
 from hpcmimo.scene.building import Scene
 from hpcmimo.scene.casting import nearest_triangles, triangles_of
 from hpcmimo.scene.clearance import ON_SURFACE, as_mesh
@@ -71,7 +71,7 @@ class Obstacles:
             found |= first_hits(mesh, np.tile(source - shift, (len(receivers), 1)), receivers - source) >= 0
         return found
 
-    def on_paths(self, link: Ends, total: Total) -> np.ndarray:
+    def on_paths(self, link: Link, total: PathTotal) -> np.ndarray:
         """Whether a strong path to each receiver of a total meets a small face."""
         found = np.zeros(len(total.summary), bool)
         if self._small:
@@ -100,7 +100,7 @@ def _rims(ends: Real, chosen: np.ndarray) -> tuple[Table, Index]:
 _obstacles = functools.lru_cache(maxsize=32)(Obstacles)
 
 
-def obstacles_of(link: Ends) -> Obstacles:
+def obstacles_of(link: Link) -> Obstacles:
     """Wavelengths are rounded to quarter octaves, so that the frequencies of a band share the work."""
     request, octaves = link.tracer.request, math.log2(2 * math.pi / link.tx.array.wavenumber)
     return _obstacles(request.scene, 2 ** (round(4 * octaves) / 4), max(request.orders, default=0))

@@ -12,7 +12,7 @@ from hpcmimo.constants import Index, Real
 NUDGE_SOURCE = np.array([5.7e-7, 2.19e-7, 1.23e-7])
 _APART = np.array([1.03e-9, 1.91e-9, 0.67e-9])
 HIGHEST_NUDGE = 4e-9  # in the height of a floor plan's antennas; see `search/fans/layout.py`
-NO_FACE = -2  # in `Turn.faces`, in place of a transmission: a sheet has one face to pass, where a wedge has two
+NO_FACE = -2  # in `Diffraction.faces`, in place of a transmission: a sheet has one face to pass, where a wedge has two
 
 
 def nudged_receivers(receivers: Real, source: Real) -> Real:
@@ -52,7 +52,7 @@ class Step(Record):
     fraction: float  # of its leg's length that lies before it
 
 
-class Turn(Record):
+class Diffraction(Record):
     """A diffraction."""
 
     before: float  # the angles about the edge, from face 0, of the leg before it and the leg after it
@@ -69,7 +69,7 @@ class Turn(Record):
 
 
 class Paths(NamedTuple):
-    """The paths to a batch of receivers. All paths of one table have the same number of diffractions.
+    """The paths to a batch of receivers. All paths of one table have the same number of diffractions, its `order`.
 
     The edges cut a path into legs, so a path without diffraction is one leg. Path p has the `legs` legs from number
     p · `legs` on. Each leg is unfolded by its mirror images into a straight line. Two transverse axes u and v ride
@@ -83,7 +83,7 @@ class Paths(NamedTuple):
 
     first_path: Index  # (receivers + 1,) receiver r has the paths first_path[r] up to first_path[r + 1]
     attenuation: Real  # (paths,) the factor by which clutter weakens the field
-    turns: Table  # (paths, diffractions)
+    diffractions: Table  # (paths, order)
     length: Real  # (legs,) m; the legs end at the arrays' origins
     departure: Real  # (3, 3, legs) the vectors u, v and the direction of travel, where a leg starts
     arrival: Real  # (3, 3, legs) the same where it ends
@@ -91,13 +91,13 @@ class Paths(NamedTuple):
     steps: Table  # from a leg's start to its end
 
     @classmethod
-    def empty(cls, receivers: int, paths: int, steps: int, diffractions: int = 0) -> "Paths":
+    def empty(cls, receivers: int, paths: int, steps: int, order: int = 0) -> "Paths":
         """Room for a search to fill."""
-        legs = (diffractions + 1) * paths
+        legs = (order + 1) * paths
         return cls(
             np.zeros(receivers + 1, np.int64),
             np.ones(paths),
-            np.empty((paths, diffractions), Turn.dtype),
+            np.empty((paths, order), Diffraction.dtype),
             np.empty(legs),
             np.empty((3, 3, legs)),
             np.empty((3, 3, legs)),
@@ -106,13 +106,13 @@ class Paths(NamedTuple):
         )
 
     @property
-    def diffractions(self) -> int:
-        return self.turns.shape[1]
+    def order(self) -> int:
+        return self.diffractions.shape[1]
 
     @property
     def legs(self) -> int:
         """Of each path."""
-        return self.diffractions + 1
+        return self.order + 1
 
     @property
     def total(self) -> int:
@@ -131,8 +131,8 @@ class Paths(NamedTuple):
     def directions(self) -> tuple[Real, Real]:
         """The (3, paths) unit vectors along which the paths leave the transmitter, and towards where they come from."""
         end = self.legs * self.total
-        leaving = -self.arrival[2, :, : end : self.legs] if self.diffractions else self.departure[2, :, :end]
-        return leaving, -self.arrival[2, :, self.diffractions : end : self.legs]
+        leaving = -self.arrival[2, :, : end : self.legs] if self.order else self.departure[2, :, :end]
+        return leaving, -self.arrival[2, :, self.order : end : self.legs]
 
     def select(self, numbers: Index) -> "Paths":
         """A copy with only the paths that have these rising numbers."""
@@ -142,7 +142,7 @@ class Paths(NamedTuple):
         return Paths(
             np.searchsorted(numbers, self.first_path),
             self.attenuation[numbers],
-            self.turns.take(numbers, axis=0),
+            self.diffractions.take(numbers, axis=0),
             self.length[legs],
             self.departure.take(legs, axis=2),
             self.arrival.take(legs, axis=2),

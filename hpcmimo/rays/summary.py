@@ -8,7 +8,7 @@ from hpcmimo.constants import SPEED_OF_LIGHT, Real
 from hpcmimo.rays.paths import Paths
 
 
-class Summary(Record):
+class PathSummary(Record):
     """It starts as zeros, and paths are added to it."""
 
     count: int
@@ -59,7 +59,7 @@ def summarise(paths: Paths, lengths: Real, gain: Real, thresholds: Real, summary
 
 
 @inline
-def add_paths(summary: Summary, paths: Paths, receiver: int, lengths: Real, gain: Real, threshold: float) -> None:
+def add_paths(summary: PathSummary, paths: Paths, receiver: int, lengths: Real, gain: Real, threshold: float) -> None:
     """Add those of a receiver's paths whose gain is at least the threshold."""
     first, last = paths.first_path[receiver], paths.first_path[receiver + 1]
     gain, lengths, strongest, most = gain[first:last], lengths[first:last], 0, -1.0
@@ -71,7 +71,7 @@ def add_paths(summary: Summary, paths: Paths, receiver: int, lengths: Real, gain
     if not summary.count:
         summary.reference, summary.strongest = lengths[strongest], -1.0
     if most > summary.strongest:
-        summary.strongest, last_leg = most, (first + strongest + 1) * (paths.turns.shape[1] + 1) - 1
+        summary.strongest, last_leg = most, (first + strongest + 1) * (paths.diffractions.shape[1] + 1) - 1
         for axis in range(3):
             summary.direction[axis] = -paths.arrival[2, axis, last_leg]
     count, power, first_moment, second_moment, reference = 0, 0.0, 0.0, 0.0, summary.reference

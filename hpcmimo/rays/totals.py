@@ -14,7 +14,7 @@ from hpcmimo.rays.fields.modes import Terminated
 from hpcmimo.rays.fields.specular import PathFields, RaySum, band_size
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.search.tracer import Tracer
-from hpcmimo.rays.summary import Summary, summarise
+from hpcmimo.rays.summary import PathSummary, summarise
 
 if TYPE_CHECKING:
     from hpcmimo.rays.fields.utd.fields import EdgeFields
@@ -23,7 +23,7 @@ _AT_ONCE = 20_000  # diffracted paths, unless one receiver has more
 
 
 @dataclass(frozen=True, eq=False)
-class Ends:
+class Link:
     """Two arrays at one frequency, ready for a tracer's paths."""
 
     tracer: Tracer
@@ -55,13 +55,13 @@ class Ends:
 
     def channels(self, paths: Paths) -> Complex:
         """Each path's own H (paths, rx ports, tx ports)."""
-        return (self.edge_fields if paths.diffractions else self.path_fields).channels(paths)
+        return (self.edge_fields if paths.order else self.path_fields).channels(paths)
 
 
 class _Bands:
     """Links sorted into the bands in which their specular paths are evaluated."""
 
-    def __init__(self, links: Sequence[Ends]) -> None:
+    def __init__(self, links: Sequence[Link]) -> None:
         self._links, self._bands = links, list[tuple[list[int], PathFields]]()
         filling: dict[tuple[float, ...], dict[int, Tables]] = {}
         for number, link in enumerate(links):
@@ -86,11 +86,11 @@ class _Bands:
             yield from zip(band, fields.sum(paths, self._links[band[0]].floor), strict=True)
 
 
-class Total(NamedTuple):
+class PathTotal(NamedTuple):
     """What the paths to some receivers add up to."""
 
     mutual_impedance: Complex  # (receivers, rx ports, tx ports) ohm
-    summary: Table  # (receivers,) of Summary
+    summary: Table  # (receivers,) of PathSummary
     # A table for each number of diffractions, with its paths' gains. They last until the next total is made.
     found: Sequence[tuple[Paths, Real]]
 
@@ -101,13 +101,13 @@ class Total(NamedTuple):
             yield paths.select(numbers), gain[numbers]
 
 
-def totals(tracer: Tracer, links: Sequence[Ends], receivers: Real) -> Iterator[tuple[int, Index, Total]]:
+def totals(tracer: Tracer, links: Sequence[Link], receivers: Real) -> Iterator[tuple[int, Index, PathTotal]]:
     """For each link's number and each batch of rows of the (n, 3) receivers, their total."""
     bands = _Bands(links)
     if not (edges := tracer.edges):
         for rows, paths in tracer.paths(receivers):
             for number, total in bands.sums(paths):
-                yield number, rows, Total(total.mutual_impedance, total.summary, [(paths, total.gain)])
+                yield number, rows, PathTotal(total.mutual_impedance, total.summary, [(paths, total.gain)])
         return
     step = 1
     for group, near in edges.groups(receivers):
@@ -134,7 +134,7 @@ def _within(paths: Paths, gain: Real, thresholds: Real) -> Index:
     return first + np.flatnonzero(gain[first : paths.total] >= thresholds[paths.receivers()])
 
 
-def _with_edges(link: Ends, paths: Paths, specular: RaySum, rx: object, shared: dict[int, Paths]) -> Total:
+def _with_edges(link: Link, paths: Paths, specular: RaySum, rx: object, shared: dict[int, Paths]) -> PathTotal:
     """Add the diffracted paths to the sum of the specular ones.
 
     `shared` keeps, by their number of diffractions, the paths that were found without a cutoff for other links.
@@ -153,9 +153,9 @@ def _with_edges(link: Ends, paths: Paths, specular: RaySum, rx: object, shared: 
     if (outshone := thresholds > floor * specular.summary["strongest"]).any():
         kept = paths.select(_within(paths, specular.gain, np.where(outshone, thresholds, np.inf)))
         impedance[outshone] = link.path_fields.sum(kept)[0].mutual_impedance[outshone]
-    summary = Summary.table(len(strongest))
+    summary = PathSummary.table(len(strongest))
     for table, gain in found:
         summarise(table, table.lengths(), gain, thresholds, summary)
-        if table.diffractions:
+        if table.order:
             impedance += fields.mutual_impedance(table, _within(table, gain, thresholds))
-    return Total(impedance, summary, found)
+    return PathTotal(impedance, summary, found)

@@ -32,7 +32,7 @@ class Bvh(NamedTuple):
     order: Index
 
 
-class _Box(Record):
+class _BoundingBox(Record):
     low: Float3
     high: Float3
     count: int  # of the items in it
@@ -41,10 +41,10 @@ class _Box(Record):
 def build_bvh(low: Real, high: Real, leaf: int = 1) -> Bvh:
     """The BVH over items whose boxes have these (n, 3) corners. A node of up to `leaf` items is not split."""
     items, bvh = (
-        _Box.table(len(low), low=low, high=high, count=1),
+        _BoundingBox.table(len(low), low=low, high=high, count=1),
         Bvh(Node.table(2 * len(low) + 1), np.arange(len(low))),
     )
-    return bvh._replace(nodes=bvh.nodes[: _build(items, leaf, bvh, _Box.table(_BINS + 3))])
+    return bvh._replace(nodes=bvh.nodes[: _build(items, leaf, bvh, _BoundingBox.table(_BINS + 3))])
 
 
 @inline
@@ -120,26 +120,26 @@ def _best_cut(items: Table, members: Index, axis: int, boxes: Table) -> tuple[fl
 
 
 @inline
-def _bin(item: _Box, whole: _Box, axis: int) -> int:
+def _bin(item: _BoundingBox, whole: _BoundingBox, axis: int) -> int:
     centre = (item.low[axis] + item.high[axis]) / 2
     return min(int(_BINS * (centre - whole.low[axis]) / (whole.high[axis] - whole.low[axis])), _BINS - 1)
 
 
 @inline
-def _empty(box: _Box) -> None:
+def _empty(box: _BoundingBox) -> None:
     assign(box.low, (MISS, MISS, MISS))
     assign(box.high, (-MISS, -MISS, -MISS))
     box.count = 0
 
 
 @inline
-def _include(box: _Box, other: _Box) -> None:
+def _include(box: _BoundingBox, other: _BoundingBox) -> None:
     for axis in range(3):
         box.low[axis], box.high[axis] = min(box.low[axis], other.low[axis]), max(box.high[axis], other.high[axis])
     box.count += other.count
 
 
 @inline
-def _area(box: _Box) -> float:
+def _area(box: _BoundingBox) -> float:
     x, y, z = minus(vector(box.high), vector(box.low))
     return x * y + y * z + z * x

@@ -10,7 +10,7 @@ from hpcmimo.scene.building import TOUCHING, Polygon, Slab
 from hpcmimo.scene.materials import Material
 
 
-class Sheet(NamedTuple):
+class DrawnSlab(NamedTuple):
     """A slab as it is drawn."""
 
     z: float
@@ -18,7 +18,7 @@ class Sheet(NamedTuple):
     material: Material
 
 
-def slabs_of(sheets: Iterable[Sheet], floor: float, ceiling: float) -> tuple[Slab, ...]:
+def slabs_of(sheets: Iterable[DrawnSlab], floor: float, ceiling: float) -> tuple[Slab, ...]:
     """Unite the sheets of one material at one height. Those in the plane of the floor or ceiling give way to it."""
     levels: dict[float, dict[Material, shapely.Geometry]] = {}
     for z, shape, material in sheets:

@@ -39,7 +39,7 @@ class Wedges:
     planes: Index  # (n, 2) those of the two faces, in a mesh
 
 
-class _Face(NamedTuple):
+class _FlatFace(NamedTuple):
     origin: Real
     axes: Real  # (3, 3) rows: two in its plane, and the normal
     shape: shapely.Polygon  # along the first two axes
@@ -61,7 +61,7 @@ class _Blade(NamedTuple):
     forward: bool  # whether its normal points anticlockwise
 
 
-class _Lines(NamedTuple):
+class _FaceSides(NamedTuple):
     """The sides of the faces."""
 
     face: Index
@@ -84,7 +84,7 @@ def wedges_of(scene: Scene | MeshScene) -> Wedges:
     return Wedges(*geometry, facings, np.array(planes, np.int64).reshape(-1, 2))
 
 
-def _wedges(faces: list[_Face], lines: _Lines, near: float) -> Iterator[tuple[object, ...]]:
+def _wedges(faces: list[_FlatFace], lines: _FaceSides, near: float) -> Iterator[tuple[object, ...]]:
     for line, blades in _blades(faces, lines, near):
         (origin, end), along = lines.ends[line], lines.frames[line, 2]
         for start, stop, first, last in _stretches(blades, math.dist(origin, end), 4 * near):
@@ -100,21 +100,21 @@ def _wedges(faces: list[_Face], lines: _Lines, near: float) -> Iterator[tuple[ob
                 yield ends, [into, normal, along], opening, facings, (one.plane, other.plane)
 
 
-def _plan_faces(scene: Scene) -> Iterator[_Face]:
+def _plan_faces(scene: Scene) -> Iterator[_FlatFace]:
     panels, (lowest, highest) = panels_of(scene), scene.storey
     for (first, last), bands in zip(panels.ends, panels.bands, strict=True):
         x, y = (last - first) / (length := math.dist(first, last))
         origin, axes = np.append(first, 0), np.array([(x, y, 0), (0, 0, 1), (-y, x, 0)])
         for band in bands:
             if (high := min(band.high, highest)) > (low := max(band.low, lowest)) + TOUCHING:
-                yield _Face(origin, axes, shapely.box(0, low, length, high), Facing(band.material))
+                yield _FlatFace(origin, axes, shapely.box(0, low, length, high), Facing(band.material))
     level = [(lid.z, shapely.Polygon(lid.box.sides.points), lid.material) for lid in scene.lids]
     for z, shape, material in level + [(x.z, shapely.Polygon(x.points, x.holes), x.material) for x in scene.slabs]:
         shape = shapely.transform(shape, lambda points: points - panels.origin).simplify(1e-9)
-        yield _Face(np.array([0, 0, z]), np.eye(3), shape, Facing(material))
+        yield _FlatFace(np.array([0, 0, z]), np.eye(3), shape, Facing(material))
 
 
-def _mesh_faces(scene: MeshScene, near: float) -> Iterator[_Face]:
+def _mesh_faces(scene: MeshScene, near: float) -> Iterator[_FlatFace]:
     """The triangles of each plane and facing, united."""
     _, triangles, planes = triangles_of(scene)[0][:3]
     corners = triangles["corner"][:, None] + np.stack([0 * triangles["a"], triangles["a"], triangles["b"]], axis=1)
@@ -127,7 +127,7 @@ def _mesh_faces(scene: MeshScene, near: float) -> Iterator[_Face]:
         united = shapely.union_all(shapely.polygons((corners[rows] - origin) @ axes[:2].T), grid_size=1e-9)
         for part in shapely.get_parts(united.simplify(near / 10)):
             if part.area:
-                yield _Face(origin, axes, part, scene.facings[facing], plane)
+                yield _FlatFace(origin, axes, part, scene.facings[facing], plane)
 
 
 def _frames(along: Real) -> Real:
@@ -136,7 +136,7 @@ def _frames(along: Real) -> Real:
     return np.stack([across, np.cross(along, across), along], axis=1)
 
 
-def _sides(faces: list[_Face], lowest: float, highest: float) -> _Lines:
+def _sides(faces: list[_FlatFace], lowest: float, highest: float) -> _FaceSides:
     """The faces' sides, but for those on floor or ceiling."""
     origins, axes = np.array([face.origin for face in faces]), np.array([face.axes for face in faces])
     rings, owner = shapely.get_rings([face.shape for face in faces], return_index=True)
@@ -147,10 +147,10 @@ def _sides(faces: list[_Face], lowest: float, highest: float) -> _Lines:
     kept &= (ring[1:] == ring[:-1]) & (ends[:, 0] != ends[:, 1]).any(axis=1)
     ends = np.where((np.diff(ends, axis=1) @ _ASKEW > 0)[..., None], ends, ends[:, ::-1])[kept]
     along = ends[:, 1] - ends[:, 0]
-    return _Lines(owner[ring[1:][kept]], ends, _frames(along / np.linalg.norm(along, axis=1, keepdims=True)))
+    return _FaceSides(owner[ring[1:][kept]], ends, _frames(along / np.linalg.norm(along, axis=1, keepdims=True)))
 
 
-def _blades(faces: list[_Face], lines: _Lines, near: float) -> Iterator[tuple[int, list[_Blade]]]:
+def _blades(faces: list[_FlatFace], lines: _FaceSides, near: float) -> Iterator[tuple[int, list[_Blade]]]:
     """For each line, the faces that hold a part of it, in the order of their angles about it."""
     origins, axes, shapes = (np.array([face[i] for face in faces]) for i in range(3))
     in_plan = shapely.convex_hull(shapely.multipoints(lines.ends[..., :2]))

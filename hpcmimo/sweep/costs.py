@@ -17,7 +17,7 @@ from hpcmimo.rays.fields.dyads import BAND
 from hpcmimo.rays.paths import SearchSize
 from hpcmimo.sweep.dimensions import port_counts, search_axes
 from hpcmimo.sweep.models import model_of
-from hpcmimo.sweep.models.model import Load
+from hpcmimo.sweep.models.model import Workload
 from hpcmimo.sweep.solves import LINK, assess, collides, reworded, sides, solve_axes
 from hpcmimo.sweep.traces import trace_bytes
 
@@ -152,7 +152,7 @@ def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> 
         if (key := tuple(place.get(name) for name in sorted(search_axes(job)))) not in searched:
             with job.channel.blame(place):
                 searched[key] = model.search(case)
-        own_seconds, own_bytes = model.cost(Load(case, tx_ports, rx_ports, budgets, searched[key].paths, banded))
+        own_seconds, own_bytes = model.cost(Workload(case, tx_ports, rx_ports, budgets, searched[key].paths, banded))
         seconds, memory = max(seconds, point + own_seconds), max(memory, size + own_bytes)
     receivers, search = frozenset(job.receiver.end.at({}).sizes), SearchSize(*np.max(list(searched.values()), axis=0))
     return TileCosts(frozenset(search_axes(job)), links, receivers, search, seconds, memory)

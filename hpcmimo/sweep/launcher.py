@@ -15,23 +15,23 @@ from hpcmimo.job.sections import Place, places
 from hpcmimo.rays.fields.modes import Terminated
 from hpcmimo.rays.radio_map.cells import grid_cells, point_cells
 from hpcmimo.rays.radio_map.coherency import Links, links_of
-from hpcmimo.rays.radio_map.estimate import Estimate, joined_paths
+from hpcmimo.rays.radio_map.estimate import MapEstimate, joined_paths
 from hpcmimo.rays.radio_map.setup import Setup, setup_of
 from hpcmimo.rays.radio_map.steering import Guide
 from hpcmimo.rays.radio_map.trail import TRAIL_LENGTH
 from hpcmimo.rays.radio_map.transport import run_batch
 from hpcmimo.rays.radio_map.world import world_of
 from hpcmimo.sweep.ends import terminated_arrays
-from hpcmimo.sweep.launches import Launches, Read, Step, aim_of, batches_after, round_after, stages
+from hpcmimo.sweep.launches import Launches, LaunchStep, Read, aim_of, batches_after, round_after, stages
 from hpcmimo.sweep.solves import Arrays, Library
 
 _MOST_TRAPPED = 1e-4  # of the power
 _NORMALIZED_NOISE = 1e-13  # the gain down to which a normalized channel is mapped
-_Record = TypeVar("_Record", Estimate, Guide, Links)
+_Record = TypeVar("_Record", MapEstimate, Guide, Links)
 
 
 class Result(NamedTuple):
-    estimate: Estimate
+    estimate: MapEstimate
     paths: np.ndarray  # (cells, slots)
     noisy: np.ndarray  # (cells, links) the receivers that keep the map from its accuracy
 
@@ -39,9 +39,9 @@ class Result(NamedTuple):
 class Launch:
     """One launch. Without `read`, it does all its steps itself, with the same result."""
 
-    def __init__(self, job: Job, launches: Launches, library: Library, pilot: Step, read: Read | None) -> None:
+    def __init__(self, job: Job, launches: Launches, library: Library, pilot: LaunchStep, read: Read | None) -> None:
         self._job, self._launches, self._library, self._pilot = job, launches, library, pilot
-        self._case, self._own = job.case(pilot.place), dict[Step, Arrays]()
+        self._case, self._own = job.case(pilot.place), dict[LaunchStep, Arrays]()
         self._read: Read = read or (lambda step, *_: self._own[step])
         self._alone, self._aim = read is None, aim_of(self._case)
         self._places = [{**pilot.place, **x} for x in places({n: range(size) for n, size in launches.sharing.items()})]
@@ -50,7 +50,7 @@ class Launch:
         sharing = self._launches.sharing
         return int(np.ravel_multi_index([0, *(place[name] for name in sharing)], (1, *sharing.values())))
 
-    def run(self, step: Step) -> Arrays:
+    def run(self, step: LaunchStep) -> Arrays:
         seed = [self._job.seed, step.place.get(TRANSMITTER, 0), step.round]
         if not step.round:
             return self._run_pilot(seed)
@@ -72,7 +72,7 @@ class Launch:
             end = replace(end, round=end.round + 1)
         arrays, accuracy = self._read(end), self._aim.accuracy_db
         self._own.clear()
-        estimate = _record(Estimate, arrays)
+        estimate = _record(MapEstimate, arrays)
         missed = estimate.accuracy_db(self._noise) > accuracy
         return Result(
             estimate, arrays["paths"], missed & estimate.counted(self._noise) & (estimate.error_db > accuracy)
@@ -102,22 +102,22 @@ class Launch:
         arrays = [terminated_arrays(self._job, self._library, place)[side == "rx"] for place in chosen.values()]
         return arrays, [numbers[key] for key in keys]
 
-    def _run_tally(self, before: Step) -> Arrays:
-        def estimate(step: Step) -> Estimate:
-            return _record(Estimate, self._read(step, *Estimate._fields))
+    def _run_tally(self, before: LaunchStep) -> Arrays:
+        def estimate(step: LaunchStep) -> MapEstimate:
+            return _record(MapEstimate, self._read(step, *MapEstimate._fields))
 
         earlier = estimate(before) if before.round else None
-        whole = functools.reduce(Estimate.joined, map(estimate, batches_after(before, self._read)))
+        whole = functools.reduce(MapEstimate.joined, map(estimate, batches_after(before, self._read)))
         whole = earlier.joined(whole) if earlier else whole
         following = self._aim.next_round(whole, earlier, self._noise)
         paths = {} if following.batches else {"paths": joined_paths(whole, self._parts(before), self._launches.slots)}
         return _arrays(whole) | paths | {"next": np.array(following)}
 
-    def _parts(self, last: Step) -> Iterator[tuple[Estimate, np.ndarray]]:
+    def _parts(self, last: LaunchStep) -> Iterator[tuple[MapEstimate, np.ndarray]]:
         """The batches of all rounds, one at a time, so that memory does not grow with their number."""
         for number in range(last.round + 1):
             for arrays in map(self._read, batches_after(replace(last, round=number), self._read)):
-                yield _record(Estimate, arrays), arrays["paths"]
+                yield _record(MapEstimate, arrays), arrays["paths"]
 
     @functools.cached_property
     def _guided(self) -> tuple[Setup, Guide]:
@@ -153,7 +153,7 @@ class Launcher:
         return self._launch(self._launches.pilot(place))
 
 
-def _arrays(record: Estimate | Guide | Links) -> dict[str, np.ndarray]:
+def _arrays(record: MapEstimate | Guide | Links) -> dict[str, np.ndarray]:
     return {name: np.asarray(value) for name, value in record._asdict().items()}
 
 

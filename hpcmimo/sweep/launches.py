@@ -17,7 +17,7 @@ from hpcmimo.job.fields import KeyFault
 from hpcmimo.job.job import Case, Job
 from hpcmimo.job.rays import RadioMap
 from hpcmimo.job.sections import Place, combinations, places
-from hpcmimo.rays.radio_map.schedule import SECONDS_PER_SEGMENT, Aim, Round, aim_for
+from hpcmimo.rays.radio_map.schedule import SECONDS_PER_SEGMENT, AccuracyGoal, Round, aim_for
 from hpcmimo.sweep.dimensions import KEPT_PATHS, channel_dims, port_counts, search_axes
 from hpcmimo.sweep.solves import Arrays
 
@@ -26,7 +26,7 @@ _SHORT, _SMALL = 20.0, 2**28  # seconds and bytes of a launch that a single task
 
 
 @dataclass(frozen=True)
-class Step:
+class LaunchStep:
     """One task of a launch."""
 
     launch: int
@@ -42,25 +42,25 @@ class Step:
 
 
 class Read(Protocol):
-    def __call__(self, step: Step, *keys: str) -> Arrays:
+    def __call__(self, step: LaunchStep, *keys: str) -> Arrays:
         """Some or all arrays of a step's result. It raises a SolveError if the step is not done."""
 
 
-def round_after(end: Step, read: Read) -> Round:
+def round_after(end: LaunchStep, read: Read) -> Round:
     batches, segments, share = read(end, "next")["next"]
     return Round(int(batches), int(segments), float(share))
 
 
-def batches_after(end: Step, read: Read) -> list[Step]:
+def batches_after(end: LaunchStep, read: Read) -> list[LaunchStep]:
     return [replace(end, round=end.round + 1, batch=i) for i in range(round_after(end, read).batches)]
 
 
-def stages(pilots: Iterable[Step], read: Read) -> Iterator[tuple[str, list[Step]]]:
+def stages(pilots: Iterable[LaunchStep], read: Read) -> Iterator[tuple[str, list[LaunchStep]]]:
     """The steps of some launches, stage by stage. Each stage must be done before the next is asked for."""
     name, ends = "pilot runs", list(pilots)
     while ends:
         yield name, ends
-        batches: list[Step] = []
+        batches: list[LaunchStep] = []
         for end in ends:
             try:
                 batches += batches_after(end, read)
@@ -72,7 +72,7 @@ def stages(pilots: Iterable[Step], read: Read) -> Iterator[tuple[str, list[Step]
             name = f"sums, round {ends[0].round}"
 
 
-def aim_of(case: Case) -> Aim:
+def aim_of(case: Case) -> AccuracyGoal:
     channel, grid = case.channel, case.rx.grid
     assert isinstance(channel, RadioMap) and case.tx.position
     coordinates = (grid.x, grid.y, grid.z) if grid else case.rx.listed_points.T
@@ -105,11 +105,11 @@ class Launches:
         """Whether there are so many short launches that each is best done by one tile."""
         return len(self) >= _MANY and self.seconds < _SHORT and self.memory < _SMALL
 
-    def pilot(self, place: Place) -> Step:
+    def pilot(self, place: Place) -> LaunchStep:
         own = {name: place.get(name, 0) for name in self.axes}
-        return Step(int(np.ravel_multi_index(tuple(own.values()), tuple(self.axes.values()))), own)
+        return LaunchStep(int(np.ravel_multi_index(tuple(own.values()), tuple(self.axes.values()))), own)
 
-    def pilots(self, tiles: Iterable[Mapping[str, range]]) -> list[Step]:
+    def pilots(self, tiles: Iterable[Mapping[str, range]]) -> list[LaunchStep]:
         """The first steps of the launches that some tiles need."""
         parts = dict.fromkeys(tuple(tile[name] for name in self.axes) for tile in tiles)
         return [self.pilot(place) for part in parts for place in places(dict(zip(self.axes, part, strict=True)))]

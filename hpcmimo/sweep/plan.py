@@ -11,7 +11,7 @@ from hpcmimo.job.job import Job
 from hpcmimo.job.sections import places
 from hpcmimo.sweep.costs import SolveCosts, TileCosts, solve_costs, tile_costs
 from hpcmimo.sweep.dimensions import channel_dims, dimensions, search_axes
-from hpcmimo.sweep.launches import Launches, Step, launches_of
+from hpcmimo.sweep.launches import Launches, LaunchStep, launches_of
 from hpcmimo.sweep.solves import LINK, Solve, sides, solve_axes, solves_at
 from hpcmimo.sweep.tiling import Tiling, choose_tiling
 from hpcmimo.sweep.variables import Variable, variables
@@ -69,7 +69,7 @@ class Plan:
         chunks = sum(math.prod(counts.get(dim, 1) for dim in v.dims) for v in self.variables.values())
         return chunks + len(self.tiling) + 2 * self.solve_costs.count + len(self.variables) + 2 * len(self.sizes) + 8
 
-    def pilots_for(self, tiles: Iterable[int]) -> list[Step]:
+    def pilots_for(self, tiles: Iterable[int]) -> list[LaunchStep]:
         """The first steps of the launches that have to be done before some tiles."""
         apart = self.launches and not self.launches.within_tiles
         return self.launches.pilots(map(self.tiling.tile, tiles)) if apart else []

@@ -9,7 +9,7 @@ import pytest
 from cluster.harness import HPCMIMO, ROOM, assert_same, mpiexec
 
 import hpcmimo
-from hpcmimo.cluster.launcher import Launch, find_launch
+from hpcmimo.cluster.launcher import RankEnvironment, find_launch
 
 EACH_STATUS = ["sh", "-c", '"$@"; echo "status $?"', "sh"]
 
@@ -21,10 +21,10 @@ EACH_STATUS = ["sh", "-c", '"$@"; echo "status $?"', "sh"]
         ("SLURM_PROCID=0 SLURM_NTASKS=8", None),
         ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=1 PMI_RANK=0 PMI_SIZE=1", None),
         ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=8 SLURM_STEP_ID=4294967290", None),
-        ("SLURM_PROCID=3 SLURM_STEP_NUM_TASKS=8 SLURM_STEP_ID=0", Launch(3, 8, True)),
-        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=1 PMI_RANK=5 PMI_SIZE=6 MPI_LOCALNRANKS=6", Launch(5, 6, False)),
-        ("OMPI_COMM_WORLD_RANK=1 OMPI_COMM_WORLD_SIZE=2 PMIX_RANK=1", Launch(1, 2, False)),
-        ("PMIX_RANK=4", Launch(4, None, False)),
+        ("SLURM_PROCID=3 SLURM_STEP_NUM_TASKS=8 SLURM_STEP_ID=0", RankEnvironment(3, 8, True)),
+        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=1 PMI_RANK=5 PMI_SIZE=6 MPI_LOCALNRANKS=6", RankEnvironment(5, 6, False)),
+        ("OMPI_COMM_WORLD_RANK=1 OMPI_COMM_WORLD_SIZE=2 PMIX_RANK=1", RankEnvironment(1, 2, False)),
+        ("PMIX_RANK=4", RankEnvironment(4, None, False)),
     ],
 )
 def test_launchers_are_told_from_batch_scripts_and_shells(monkeypatch, environment, expected):

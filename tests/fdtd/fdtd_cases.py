@@ -5,8 +5,8 @@ import numpy as np
 from hpcmimo import fdtd
 from hpcmimo.antennas.geometry import Block, Gap, Load, Plate, Structure, Wire, box_corners
 from hpcmimo.fdtd.model import build_model
-from hpcmimo.fdtd.run import Run
-from hpcmimo.fdtd.team import Team
+from hpcmimo.fdtd.run import Simulation
+from hpcmimo.fdtd.team import GridTeam
 
 X, Y, Z = np.eye(3)
 BAND = [2.0e9, 2.4e9, 3.0e9]
@@ -29,7 +29,7 @@ def rectangle(low, high):
 
 def start(structure, frequencies, settings, port=0, comm=None, split=None):
     model = build_model(structure, frequencies, settings, patterns=not settings.walled)
-    return Run(model, settings, port, Team(comm), split)
+    return Simulation(model, settings, port, GridTeam(comm), split)
 
 
 def scattering(impedance):

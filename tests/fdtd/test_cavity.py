@@ -11,12 +11,12 @@ from hpcmimo import fdtd
 from hpcmimo.antennas.geometry import Gap, Structure
 from hpcmimo.constants import EPSILON_0, SPEED_OF_LIGHT
 from hpcmimo.errors import SolveError
-from hpcmimo.fdtd.circuit import Element
-from hpcmimo.fdtd.cuts import Cut
+from hpcmimo.fdtd.circuit import LumpedElement
+from hpcmimo.fdtd.cuts import GapCut
 from hpcmimo.fdtd.media import fill_blocks
 from hpcmimo.fdtd.model import build_model
-from hpcmimo.fdtd.run import Run
-from hpcmimo.fdtd.team import Team
+from hpcmimo.fdtd.run import Simulation
+from hpcmimo.fdtd.team import GridTeam
 
 A, B, C = 0.096, 0.072, 0.048
 METAL = ("electric",) * 6
@@ -38,9 +38,9 @@ def pole(structure, guess, cell, boundaries=METAL):
     settings = fdtd.Settings(cell, boundaries)
     model = build_model(structure, [guess], settings, patterns=False)
     edge = model.grid.key(2, np.rint(model.grid.local(mm([36, 24, 12]))).astype(int))
-    probe = Element(Cut(False, [edge[None]], [np.ones(1)], 1), False, (1e9 / 377, 0, 0))
+    probe = LumpedElement(GapCut(False, [edge[None]], [np.ones(1)], 1), False, (1e9 / 377, 0, 0))
     media = fill_blocks(structure.blocks, model.grid, model.band)
-    run = Run(replace(model, media=media, ports=[probe]), settings, 0, Team(None))
+    run = Simulation(replace(model, media=media, ports=[probe]), settings, 0, GridTeam(None))
     signal = []
     while len(signal) < 80:
         voltage = run.advance()[-1, 0]

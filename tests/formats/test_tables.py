@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from hpcmimo import InputError
 from hpcmimo.channel.radiation import realized_gain
-from hpcmimo.formats.patterns import Options, read_patterns
+from hpcmimo.formats.patterns import PatternOptions, read_patterns
 from hpcmimo.formats.points import read_points
 from hpcmimo.formats.spreadsheet import text_cell
 
@@ -141,7 +141,9 @@ def as_gain(rows):
     ],
 )
 def test_patterns_of_a_short_dipole_have_its_gain_and_need_few_harmonics(saved, form, thetas, phis, centre, noise):
-    patterns = read_patterns([saved(form(tilted_dipole(thetas, phis, centre, noise)))], Options(centres=(centre,)))
+    patterns = read_patterns(
+        [saved(form(tilted_dipole(thetas, phis, centre, noise)))], PatternOptions(centres=(centre,))
+    )
     array, _ = patterns.array_at(FREQUENCY, np.array([[50 + 0j]]), np.array([50]))
     directions = np.random.default_rng(1).normal(size=(50, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)

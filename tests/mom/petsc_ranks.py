@@ -19,7 +19,7 @@ from hpcmimo.mom import Settings, solve
 from hpcmimo.mom.compressed.solver import CompressedSolver
 from hpcmimo.mom.journal import Journal
 from hpcmimo.mom.model import discretise
-from hpcmimo.mom.team import Team
+from hpcmimo.mom.team import MatrixTeam
 
 WORLD = MPI.COMM_WORLD
 WIRES = wire_dipoles(5, 0.03, 0.06, 1e-4)
@@ -53,7 +53,7 @@ def compressed():
     seen["stopped"] = outcome(
         lambda: solve(WIRES, [2e9], settings, comm=WORLD, should_stop=lambda: next(looks) == 3 and WORLD.rank == 0)
     )
-    model, team = discretise(row, 0.12), Team(WORLD)
+    model, team = discretise(row, 0.12), MatrixTeam(WORLD)
     solver = CompressedSolver(model, 1e-6, team, Journal(None, model, settings, team))
     admittance = (model.ports @ solver.currents(2.45e9))[0, 0]
     return seen | {"bytes": solver.matrix.bytes, "scipy": [admittance.real, admittance.imag]}

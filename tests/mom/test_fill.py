@@ -4,7 +4,7 @@ from mom_shapes import ORIGIN, X, Y, Z, grid
 
 from hpcmimo.antennas.geometry import Gap, Load, Structure, Wire
 from hpcmimo.constants import ETA_0, wavenumber_at
-from hpcmimo.mom.fill import Block
+from hpcmimo.mom.fill import MatrixBlock
 from hpcmimo.mom.model import discretise
 from hpcmimo.mom.statics import near_field
 
@@ -39,7 +39,7 @@ def plain_matrix(model, near):
 
 def test_the_kernel_matches_its_twin(model):
     everything = np.arange(model.unknowns)
-    block = Block(model, everything, everything)
+    block = MatrixBlock(model, everything, everything)
     np.testing.assert_allclose(
         block.matrix(FREQUENCY),
         plain_matrix(model, near_field(model.elements, np.arange(len(model.elements)))),
@@ -52,9 +52,13 @@ def test_rows_filled_apart_make_the_same_symmetric_matrix(model):
     everything = np.arange(model.unknowns)
     pieced = np.zeros((model.unknowns, model.unknowns), complex)
     for own in np.array_split(everything, 3):
-        for rows, values in Block(model, own, everything).parts(FREQUENCY):
+        for rows, values in MatrixBlock(model, own, everything).parts(FREQUENCY):
             pieced[own[rows]] += values
     np.testing.assert_allclose(pieced, pieced.T, rtol=1e-10, atol=1e-9)
-    np.testing.assert_allclose(pieced, Block(model, everything, everything).matrix(FREQUENCY), rtol=1e-10, atol=1e-9)
+    np.testing.assert_allclose(
+        pieced, MatrixBlock(model, everything, everything).matrix(FREQUENCY), rtol=1e-10, atol=1e-9
+    )
     some = everything[5::3]
-    np.testing.assert_allclose(Block(model, some, some).matrix(FREQUENCY), pieced[some][:, some], rtol=1e-10, atol=1e-9)
+    np.testing.assert_allclose(
+        MatrixBlock(model, some, some).matrix(FREQUENCY), pieced[some][:, some], rtol=1e-10, atol=1e-9
+    )

@@ -12,7 +12,7 @@ from hpcmimo.antennas.geometry import Block, Gap, Load, Structure, Surface, Wire
 from hpcmimo.constants import ETA_0, SPEED_OF_LIGHT
 from hpcmimo.errors import InputError, ModelWarning
 from hpcmimo.mom import Settings, assess, solve
-from hpcmimo.mom.fill import Block as MatrixBlock
+from hpcmimo.mom.fill import MatrixBlock
 from hpcmimo.mom.model import discretise
 from hpcmimo.mom.radiators import radiators_of
 

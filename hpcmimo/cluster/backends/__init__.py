@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 
 from hpcmimo.cluster.options import Options
 from hpcmimo.cluster.progress import Reporter
-from hpcmimo.cluster.ranks import World
+from hpcmimo.cluster.ranks import MpiWorld
 from hpcmimo.cluster.signals import Stop
 from hpcmimo.cluster.tasks import Run, Work
 from hpcmimo.sweep.plan import Plan
@@ -13,7 +13,7 @@ from hpcmimo.sweep.resources import require_memory, usable_cores, usable_memory
 _DASK_START = 1.5  # s to start and stop local workers
 
 
-def check_backend(plan: Plan, options: Options, world: World | None) -> None:
+def check_backend(plan: Plan, options: Options, world: MpiWorld | None) -> None:
     """Raise an InputError if the workers cannot be had, or cannot hold the job."""
     if world:
         from hpcmimo.cluster.backends import mpi
@@ -28,7 +28,7 @@ def check_backend(plan: Plan, options: Options, world: World | None) -> None:
 
 
 def start_backend(
-    work: Work, options: Options, world: World | None, seconds: float, reporter: Reporter, stop: Stop
+    work: Work, options: Options, world: MpiWorld | None, seconds: float, reporter: Reporter, stop: Stop
 ) -> AbstractContextManager[Run]:
     """Bring up workers for what is left of a job, which would take one of them `seconds`."""
     if world:

@@ -14,7 +14,7 @@ from typing import Any
 from hpcmimo.cluster.backends.dealer import Dealer
 from hpcmimo.cluster.options import Options
 from hpcmimo.cluster.progress import Reporter
-from hpcmimo.cluster.ranks import LONGEST_NAP, World, wait_for
+from hpcmimo.cluster.ranks import LONGEST_NAP, MpiWorld, wait_for
 from hpcmimo.cluster.tasks import Outcome, Run, Solved, Task, Work, spans_ranks
 from hpcmimo.cluster.worker import Worker
 from hpcmimo.errors import InputError
@@ -27,7 +27,7 @@ PATIENCE = 30.0  # s that a rank which has failed in a shared solve waits for it
 _LISTEN = "listen"  # sent in place of a task, before the solves are broadcast
 
 
-def check(plan: Plan, options: Options, world: World) -> None:
+def check(plan: Plan, options: Options, world: MpiWorld) -> None:
     ranks, sharing = world.comm.size, options.ranks_per_solve
     if options.workers not in (None, ranks):
         raise InputError(
@@ -60,7 +60,7 @@ def require_shareable(plan: Plan) -> None:
 class _Rank:
     """The computing side of a rank. Making one is collective."""
 
-    def __init__(self, world: World, work: Work, sharing: int) -> None:
+    def __init__(self, world: MpiWorld, work: Work, sharing: int) -> None:
         self._world, self._worker = world, Worker(work, world.stop)
         self._group: Any = world.comm.Split(world.comm.rank // sharing) if sharing > 1 else None
         # A failed rank must not mix its barrier into the collectives that the others are stuck in.
@@ -92,7 +92,7 @@ class _Rank:
             self._roll_call.Free()
 
 
-def serve(world: World, work: Work, sharing: int) -> None:
+def serve(world: MpiWorld, work: Work, sharing: int) -> None:
     """The whole of a run on any rank but the first."""
     comm, world.stop.file = world.comm, work.stop_file
 
@@ -106,7 +106,7 @@ def serve(world: World, work: Work, sharing: int) -> None:
 
 
 class _Dispatcher:
-    def __init__(self, world: World, work: Work, sharing: int) -> None:
+    def __init__(self, world: MpiWorld, work: Work, sharing: int) -> None:
         self._world, self._comm, self._stop, self._sharing = world, world.comm, world.stop, sharing
         self._work, self._sends = work, deque[Any]()
         self.held = 0  # tasks that are out
@@ -167,7 +167,7 @@ class _Dispatcher:
 
 
 @contextlib.contextmanager
-def start(work: Work, world: World, sharing: int, reporter: Reporter) -> Iterator[Run]:
+def start(work: Work, world: MpiWorld, sharing: int, reporter: Reporter) -> Iterator[Run]:
     ranks = world.comm.size
     reporter.say(f"{ranks} MPI rank{'s' * (ranks > 1)}" + (f", {sharing} to a solve." if sharing > 1 else "."))
     world.announce(("work", (work, sharing)))

@@ -12,7 +12,7 @@ from hpcmimo.antennas.geometry import Gap, Load, Structure, Wire
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
 from hpcmimo.formats.nec.cards import Card, read_cards
-from hpcmimo.formats.nec.runs import Run, read_geometry, read_runs
+from hpcmimo.formats.nec.runs import NecRun, read_geometry, read_runs
 from hpcmimo.formats.nec.segments import Segments
 from hpcmimo.formats.text import read_text
 
@@ -73,7 +73,7 @@ def parse_deck(text: str, drop_ground: bool = False, run: int | None = None) -> 
     return Deck(structure, feed, lines, tuple(cautions))
 
 
-def _ground(end: Card, run: Run, segments: Segments, drop: bool) -> tuple[bool, list[str]]:
+def _ground(end: Card, run: NecRun, segments: Segments, drop: bool) -> tuple[bool, list[str]]:
     """Whether the wires are solved over a perfect ground, and a caution if one touches it otherwise than in NEC-2."""
     z = segments.rows["ends"][:, :, 2]
     standing = segments.rows["line"][(abs(z) < 1e-3 * _lengths(segments.rows)[:, None]).any(axis=1)][:1]
@@ -123,7 +123,7 @@ def _numbered(card: Card, tagged: Index, first: int, last: int) -> Index:
     return tagged[first - 1 : last]
 
 
-def _terminals(run: Run, segments: Segments) -> tuple[tuple[Gap, ...], list[int], Feed]:
+def _terminals(run: NecRun, segments: Segments) -> tuple[tuple[Gap, ...], list[int], Feed]:
     if not run.sources:
         raise InputError("there is no EX card. Each voltage source is a port, and the antenna needs one")
     if len(run.sources) + 2 * len(run.networks) > _MOST_GAPS:
@@ -158,7 +158,7 @@ def _terminals(run: Run, segments: Segments) -> tuple[tuple[Gap, ...], list[int]
     return found, list(lines), Feed(len(run.sources), len(gaps), tuple(parts))
 
 
-def _loads(run: Run, segments: Segments, cautions: list[str]) -> tuple[list[tuple[Load, int]], Real]:
+def _loads(run: NecRun, segments: Segments, cautions: list[str]) -> tuple[list[tuple[Load, int]], Real]:
     """The lumped loads with their lines, and each segment's conductivity."""
     loads: list[tuple[Load, int]] = []
     loss = np.zeros(segments.count)  # 1/√σ, to which the skin resistance is proportional, so that cards add

@@ -27,7 +27,7 @@ _REFUSED = dict.fromkeys(("SP", "SM", "SC"), _PATCHES) | {
 
 
 @dataclass(frozen=True)
-class Run:
+class NecRun:
     """The cards that are in force when NEC-2 solves."""
 
     sources: tuple[Card, ...] = ()
@@ -60,9 +60,9 @@ def read_geometry(cards: Sequence[Card]) -> tuple[Segments, int]:
     raise InputError("there is no GE card, which ends the geometry of a NEC-2 deck")
 
 
-def read_runs(cards: Iterable[Card]) -> list[Run]:
+def read_runs(cards: Iterable[Card]) -> list[NecRun]:
     """The different runs. A deck that asks for no output, as 4nec2 writes them, runs once at its end."""
-    runs: list[Run] = []
+    runs: list[NecRun] = []
     groups: dict[str, list[Card]] = {name: [] for name in _GROUPS.values()}
     cautions: list[str] = []
     unused: set[str] = set()  # the groups that no run has had yet
@@ -72,7 +72,7 @@ def read_runs(cards: Iterable[Card]) -> list[Run]:
         nonlocal used
         if (used := used + sum(map(len, groups.values()))) > 2 * MOST_CARDS:
             raise InputError(f"the runs of a deck may use {2 * MOST_CARDS:,} cards in all")
-        run = Run(**{name: tuple(group) for name, group in groups.items()}, cautions=tuple(cautions[-10:]))
+        run = NecRun(**{name: tuple(group) for name, group in groups.items()}, cautions=tuple(cautions[-10:]))
         if not runs or run.content() != runs[-1].content():
             runs.append(run)
         unused.clear()

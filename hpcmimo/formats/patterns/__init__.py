@@ -7,11 +7,11 @@ from pathlib import Path
 from hpcmimo.antennas.measured import Patterns
 from hpcmimo.errors import InputError
 from hpcmimo.formats.patterns import cst, feko, hfss, remcom, table, vendors
-from hpcmimo.formats.patterns.ports import Options, patterns_of
+from hpcmimo.formats.patterns.ports import PatternOptions, patterns_of
 from hpcmimo.formats.patterns.samples import PatternFile
 from hpcmimo.formats.text import read_text
 
-__all__ = ["Options", "read_patterns"]
+__all__ = ["PatternOptions", "read_patterns"]
 
 _LARGEST_FILE = 2**28
 _THREE_NUMBERS = r"[-+.0-9e]{1,30}(?:[ \t,;]{1,30}[-+.0-9e]{1,30}){2}[ \t,;]*\n"
@@ -28,9 +28,9 @@ _SIGNS = {
 }
 
 
-def read_patterns(paths: Sequence[Path], options: Options | None = None) -> Patterns:
+def read_patterns(paths: Sequence[Path], options: PatternOptions | None = None) -> Patterns:
     """The patterns of one antenna. Files at the same frequency are its ports, in their order."""
-    options = options or Options()
+    options = options or PatternOptions()
     files = [_read(path, options.matched) for path in paths]
     try:
         return patterns_of(files, options)

@@ -17,7 +17,7 @@ from hpcmimo.formats.patterns.samples import PatternFile, Samples, field_of_gain
 
 
 @dataclass(frozen=True)
-class Options:
+class PatternOptions:
     """What a job says about its pattern files."""
 
     power: float = 1.0  # W incident, for fields in volts
@@ -28,7 +28,7 @@ class Options:
     frequency: float = 0.0  # Hz, at which a pattern that names none is moved to its phase centre
 
 
-def patterns_of(files: Sequence[PatternFile], options: Options) -> Patterns:
+def patterns_of(files: Sequence[PatternFile], options: PatternOptions) -> Patterns:
     if len({file.basis for file in files}) > 1:
         raise InputError("some of the files give the realized gain and others the gain. Export all in the same way")
     if options.power != 1 and not all(file.assumed_power for file in files):
@@ -60,7 +60,7 @@ def patterns_of(files: Sequence[PatternFile], options: Options) -> Patterns:
     return replace(patterns, basis=files[0].basis, plane=files[0].plane, cautions=tuple(dict.fromkeys(cautions)))
 
 
-def _cautions(files: Sequence[PatternFile], options: Options) -> Iterator[str]:
+def _cautions(files: Sequence[PatternFile], options: PatternOptions) -> Iterator[str]:
     for file in files:
         yield from file.cautions
         if file.doubtful_gain and options.gain_db is None:
@@ -69,7 +69,7 @@ def _cautions(files: Sequence[PatternFile], options: Options) -> Iterator[str]:
             yield "the file's polarisation is not understood, and is taken as vertical. Set polarization"
 
 
-def _numbered(files: Sequence[PatternFile], options: Options) -> Iterator[Samples]:
+def _numbered(files: Sequence[PatternFile], options: PatternOptions) -> Iterator[Samples]:
     """All samples with both components, and with the ports of each frequency counted on from file to file."""
     taken = Counter[float]()
     for file in files:
@@ -96,7 +96,7 @@ def _with_polarization(samples: Samples, polarization: Polarization, port: int) 
     return replace(samples, fields=samples.fields * np.einsum("nc,anc->na", vectors, across), port=port)
 
 
-def _scaled(samples: Samples, options: Options) -> Samples:
+def _scaled(samples: Samples, options: PatternOptions) -> Samples:
     if not len(samples.fields):
         raise InputError("has a header and no values")
     if options.gain_db is None:

@@ -50,7 +50,7 @@ class ImportedSlab(NamedTuple):
     holes: Sequence[Real] = ()
 
 
-class Storey(NamedTuple):
+class DrawnStorey(NamedTuple):
     name: str
     height: float
     walls: Sequence[ImportedWall]

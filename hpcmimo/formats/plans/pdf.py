@@ -40,7 +40,7 @@ def read_pdf(path: Path, pages: Sequence[int] = (1,)) -> tuple[Drawing, int]:
         with pdfium.PdfDocument(read_bytes(path, MAX_BYTES)) as document:
             if max(pages) > len(document):
                 raise InputError(f"{path}: there is no page {max(pages)}. The last is page {len(document)}.")
-            sheet = _Sheet(path)
+            sheet = _PdfPage(path)
             for number in pages:
                 sheet.add(document[number - 1])
             return sheet.drawing(), len(document)
@@ -50,7 +50,7 @@ def read_pdf(path: Path, pages: Sequence[int] = (1,)) -> tuple[Drawing, int]:
         raise InputError(f"{path}: {cause}.") from None
 
 
-class _Sheet:
+class _PdfPage:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.lines: dict[str, list[Real]] = defaultdict(list)

@@ -8,7 +8,7 @@ import shapely
 
 from hpcmimo.constants import Real
 from hpcmimo.errors import InputError
-from hpcmimo.formats.plans.building import SHEETS, Finish, ImportedWall, Kind, Storey
+from hpcmimo.formats.plans.building import SHEETS, DrawnStorey, Finish, ImportedWall, Kind
 from hpcmimo.formats.plans.drawing import Drawing
 from hpcmimo.formats.plans.sheet import shift_onto
 from hpcmimo.formats.plans.walls.envelope import find_envelope
@@ -25,7 +25,7 @@ def find_storey(
     height: float,
     thickest: float | None = None,
     gap: float = GAP,
-) -> Storey:
+) -> DrawnStorey:
     """The walls, windows and outline that a drawing shows, if one unit of it is `scale` m."""
     walls = find_walls({name: drawing.layers[name] * scale for name in finishes}, finishes, thickest, gap)
     if not walls:
@@ -39,10 +39,10 @@ def find_storey(
     single = ("glass", SHEETS["glass"]) if glazed else (kind.material(OUTER_WALL), OUTER_WALL)
     built = [part for wall in walls for part in _with_material(wall, kind, facade, single)]
     picture = next((x._replace(box=x.box * scale) for x in drawing.pictures), None)
-    return Storey("", height, built + windows, outline, picture=picture, closed=closed)
+    return DrawnStorey("", height, built + windows, outline, picture=picture, closed=closed)
 
 
-def stacked(storeys: Sequence[Storey]) -> tuple[list[Storey], list[Real]]:
+def stacked(storeys: Sequence[DrawnStorey]) -> tuple[list[DrawnStorey], list[Real]]:
     """The storeys, each moved to where its walls fit best on those below; and the shift of each."""
     stack, shifts = [storeys[0]], [np.zeros(2)]
     for storey in storeys[1:]:
@@ -51,7 +51,7 @@ def stacked(storeys: Sequence[Storey]) -> tuple[list[Storey], list[Real]]:
     return stack, shifts
 
 
-def _moved(storey: Storey, shift: Real) -> Storey:
+def _moved(storey: DrawnStorey, shift: Real) -> DrawnStorey:
     return storey._replace(
         walls=[wall._replace(points=wall.points + shift) for wall in storey.walls],
         rooms=[room._replace(points=room.points + shift) for room in storey.rooms],

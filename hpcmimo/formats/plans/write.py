@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from hpcmimo.constants import Real
-from hpcmimo.formats.plans.building import SHEETS, Build, ImportedSlab, ImportedWall, Kind, Storey
+from hpcmimo.formats.plans.building import SHEETS, Build, DrawnStorey, ImportedSlab, ImportedWall, Kind
 
 _BOARD = 0.0125  # m, on each side of a stud wall
 _SLAB: Build = (("concrete", 0.2),)
@@ -17,7 +17,11 @@ _MOST_RECEIVERS = 10_000
 
 
 def scene_text(
-    storeys: Sequence[Storey], kind: Kind, origin: str, roof: ImportedSlab | None = None, pictures: Sequence[str] = ()
+    storeys: Sequence[DrawnStorey],
+    kind: Kind,
+    origin: str,
+    roof: ImportedSlab | None = None,
+    pictures: Sequence[str] = (),
 ) -> str:
     """A scene file. `origin` says where it is from, and `pictures` names the files of the storeys' pictures."""
     materials = _Materials(kind)
@@ -45,7 +49,7 @@ def scene_text(
     return "\n".join([*lines, "", "[materials]", *materials.lines()]) + "\n"
 
 
-def job_text(storeys: Sequence[Storey], scene: str) -> str:
+def job_text(storeys: Sequence[DrawnStorey], scene: str) -> str:
     """A job that maps every storey from one access point near the middle. `scene` is the scene file's path."""
     points = np.concatenate([x for storey in storeys for x in storey.outline or [x.points for x in storey.walls]])
     low, size = points.min(axis=0), np.ptp(points, axis=0)
@@ -126,7 +130,7 @@ class _Materials:
                 yield f"{name}.scattering = {self.kind.scattering:g}"
 
 
-def _plan(storey: Storey, kind: Kind, materials: _Materials, picture: str | None) -> list[str]:
+def _plan(storey: DrawnStorey, kind: Kind, materials: _Materials, picture: str | None) -> list[str]:
     lines = [f"height = {storey.height:g}"]
     if storey.outline:
         clutter = f"absorption = {kind.clutter_absorption:g}, scattering = {kind.clutter_scattering:g}"
@@ -144,7 +148,7 @@ def _plan(storey: Storey, kind: Kind, materials: _Materials, picture: str | None
     return [*lines, "]", *_array("rooms", (_entry(f"name = {_value(x.name)}", x.points) for x in storey.rooms))]
 
 
-def _open_spot(storey: Storey) -> Real:
+def _open_spot(storey: DrawnStorey) -> Real:
     """A point indoors, near the middle of the floor and clear of the walls."""
     lines = [shapely.LineString(wall.points) for wall in storey.walls]
     area = shapely.union_all([shapely.Polygon(points) for points in storey.outline])

@@ -11,10 +11,10 @@ from hpcmimo.compiled.jit import inline, lean_kernel
 from hpcmimo.constants import Complex, Index, Real, wavenumber_at
 from hpcmimo.mom.compressed.aca import Cluster, low_rank
 from hpcmimo.mom.compressed.partition import partition
-from hpcmimo.mom.fill import Block, as_sources, as_tests
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.fill import MatrixBlock, as_sources, as_tests
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.statics import NearField
-from hpcmimo.mom.team import Team
+from hpcmimo.mom.team import MatrixTeam
 
 # Far blocks are dealt to the ranks, filled and kept in batches that have about this many rows and columns in all.
 _BATCH = 4000
@@ -27,7 +27,7 @@ _Batch = tuple[Index, np.ndarray]
 class HierarchicalMatrix:
     """The blocks do not depend on the number of ranks, only who holds them does."""
 
-    def __init__(self, model: Model, team: Team) -> None:
+    def __init__(self, model: MeshedModel, team: MatrixTeam) -> None:
         self._model, self._team, self._partition = model, team, partition(model)
         blocks, own = self._partition, team.rows(model.unknowns)
         # All near blocks of one leaf form a panel, which begins with the block on the diagonal.
@@ -62,7 +62,7 @@ class HierarchicalMatrix:
         tests = as_tests(model)
 
         def panel(unknowns: tuple[Index, Index]) -> Complex:
-            values = Block(model, *unknowns, near).couplings(frequency)
+            values = MatrixBlock(model, *unknowns, near).couplings(frequency)
             values[:, : len(values)] /= 2  # the block on the diagonal is its own transpose
             return values
 

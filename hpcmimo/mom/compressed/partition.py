@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcmimo.constants import Index, Real
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.space import norm
 from hpcmimo.mom.statics import near_balls
 
@@ -18,7 +18,7 @@ _ADMISSIBILITY = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Partition:
+class BlockPartition:
     """Each pair of unknowns lies in exactly one block, or in that block's transpose."""
 
     order: Index  # (unknowns,) arranged so that each cluster is a run of them
@@ -31,7 +31,7 @@ class Partition:
         return self.order[slice(*self.runs[cluster])]
 
 
-def partition(model: Model) -> Partition:
+def partition(model: MeshedModel) -> BlockPartition:
     """It follows from the geometry alone, so it is the same at every frequency and on every rank."""
     order, runs, children = _cluster_tree(model.centres())
     low, high = (corners[order] for corners in _boxes(model))
@@ -55,7 +55,7 @@ def partition(model: Model) -> Partition:
     blocks = np.vstack(far)
     blocks = blocks[np.argsort(runs[blocks[:, 0], 0], kind="stable")]
     middles = (low + high)[blocks] / 2
-    return Partition(order, runs, blocks, norm(middles[:, 0] - middles[:, 1]), np.vstack(near))
+    return BlockPartition(order, runs, blocks, norm(middles[:, 0] - middles[:, 1]), np.vstack(near))
 
 
 def _cluster_tree(centres: Real) -> tuple[Index, Index, Index]:
@@ -77,7 +77,7 @@ def _cluster_tree(centres: Real) -> tuple[Index, Index, Index]:
     return order, np.array(runs), np.array(children)
 
 
-def _boxes(model: Model) -> tuple[Real, Real]:
+def _boxes(model: MeshedModel) -> tuple[Real, Real]:
     """The corners (unknowns, 3) of a box round each unknown. Where two boxes do not meet, no elements are near."""
     centres, radii = near_balls(model.elements)
     # An image is never nearer than the element that it mirrors.

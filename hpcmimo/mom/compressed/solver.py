@@ -8,14 +8,14 @@ import numpy as np
 from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.errors import SolveError
 from hpcmimo.mom.compressed.matrix import HierarchicalMatrix
-from hpcmimo.mom.fill import Block
+from hpcmimo.mom.fill import MatrixBlock
 from hpcmimo.mom.journal import Arrays, Journal
 from hpcmimo.mom.krylov import Operator, iterate
-from hpcmimo.mom.model import Model
+from hpcmimo.mom.model import MeshedModel
 from hpcmimo.mom.schwarz import Schwarz
-from hpcmimo.mom.team import Team
+from hpcmimo.mom.team import MatrixTeam
 
-Krylov = Callable[[Operator, Schwarz, Complex, float, Team], tuple[Complex, int]]
+Krylov = Callable[[Operator, Schwarz, Complex, float, MatrixTeam], tuple[Complex, int]]
 
 # As multiples of the tolerance: the residual at which GMRES stops, and the largest one that is accepted.
 _AIM, _LIMIT = 0.1, 3.0
@@ -27,7 +27,9 @@ _RANDOM_ROWS, _PORT_ROWS = 96, 32
 class CompressedSolver:
     """Solves a model at one frequency after another. Every call is collective."""
 
-    def __init__(self, model: Model, tolerance: float, team: Team, journal: Journal, krylov: Krylov = iterate) -> None:
+    def __init__(
+        self, model: MeshedModel, tolerance: float, team: MatrixTeam, journal: Journal, krylov: Krylov = iterate
+    ) -> None:
         self._model, self._tolerance = model, tolerance
         self._team, self._journal, self._krylov = team, journal, krylov
         self.iterations: list[int] = []  # of each port, in the last solve
@@ -87,13 +89,13 @@ class CompressedSolver:
             self._schwarz.factorise(frequency, self._team)
             with self._team.together():
                 if len(self._rows):
-                    self._exact = Block(model, self._rows, np.arange(model.unknowns), near).couplings(frequency)
+                    self._exact = MatrixBlock(model, self._rows, np.arange(model.unknowns), near).couplings(frequency)
                     self._exact += model.lumped(frequency)[self._rows]
         self.matrix.fill(frequency, self._tolerance * _TIGHTENING[step], near)
         self._filled = (frequency, step)
 
 
-def _sampled_rows(model: Model) -> tuple[Index, Real]:
+def _sampled_rows(model: MeshedModel) -> tuple[Index, Real]:
     """Rows in the ports' gaps and a random sample of the others, and how many rows each of them stands for."""
     at_ports = np.unique(abs(model.ports).argmax(axis=1)[:: -(-model.ports.shape[0] // _PORT_ROWS)])
     others = np.setdiff1d(np.arange(model.unknowns), at_ports)

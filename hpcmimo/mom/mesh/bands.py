@@ -15,7 +15,7 @@ from hpcmimo.mom.space import components, norm, spell, unit
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class FeedBand:
     """The conductor round `centre` between two planes. It follows folds, and goes right round a tube."""
 
     name: str
@@ -72,7 +72,7 @@ def face_under(faces: list[Face], name: str, gap: Gap) -> int | None:
     return holders[int(np.argmax(in_plane))]
 
 
-def band_on(face: Face, seams: Real, name: str, gap: Gap, widest: float) -> tuple[Band, Real]:
+def band_on(face: Face, seams: Real, name: str, gap: Gap, widest: float) -> tuple[FeedBand, Real]:
     """A gap's band, and its (n, 2, 3) outline on the face.
 
     By default it is as wide as the strip, up to `widest`. Where the strip ends on something, it moves over.
@@ -129,4 +129,4 @@ def band_on(face: Face, seams: Real, name: str, gap: Gap, widest: float) -> tupl
         )
     outline = position + edges_of(slab(low, high, face.tolerance / 4).boundary) @ axes
     centre = position + np.array([(low + high) / 2, (left + right) / 2]) @ axes
-    return Band(name, centre, ahead, high - low, 2 * face.tolerance), outline
+    return FeedBand(name, centre, ahead, high - low, 2 * face.tolerance), outline

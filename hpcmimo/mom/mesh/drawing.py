@@ -21,7 +21,7 @@ class Role(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Drawing:
+class Outlines:
     """Faces that share a piece share its nodes, which makes their meshes conform."""
 
     nodes: Real  # (n, 3)
@@ -35,7 +35,7 @@ class Drawing:
         return self.nodes[self.pieces]
 
 
-def draw(faces: Sequence[Face], lines: Sequence[tuple[int, Role, Real]], points: Sequence[Real]) -> Drawing:
+def draw(faces: Sequence[Face], lines: Sequence[tuple[int, Role, Real]], points: Sequence[Real]) -> Outlines:
     """Combine groups of (n, 2, 3) lines, each with its face and role, and each face's (n, 3) single points."""
     tolerance = faces[0].tolerance
     ends = np.vstack([group for *_, group in lines])
@@ -60,7 +60,7 @@ def draw(faces: Sequence[Face], lines: Sequence[tuple[int, Role, Real]], points:
         return np.isin(np.arange(len(pieces)), piece[role[line] == wanted])
 
     sharp = (has(Role.OUTLINE) | has(Role.SHADOW)) & ~has(Role.SEAM)
-    return Drawing(nodes, pieces, sharp, [np.unique(piece[owner[line] == i]) for i in range(len(faces))], loose)
+    return Outlines(nodes, pieces, sharp, [np.unique(piece[owner[line] == i]) for i in range(len(faces))], loose)
 
 
 def _crossings(face: Face, lines: Real) -> Real:

@@ -158,3 +158,11 @@ def shadow(of: Face, on: Face, within: float) -> Real:
     outline = shapely.multilinestrings(on.flat(of.outline))
     clear = on.polygon.buffer(-max(apart / 2, within / 20), join_style="mitre")
     return on.lift(edges_of(outline.intersection(clear)))
+
+
+def faces_above_ground(faces: list[Face]) -> list[Face]:
+    """The faces that carry current. One that lies in the plane, as the bottom of a block does, is part of it."""
+    for face in faces:
+        if face.outline[..., 2].min() < -face.tolerance:
+            raise InputError(f"{face.name} reaches below the ground plane z = 0. End it on the plane")
+    return [face for face in faces if face.outline[..., 2].max() > face.tolerance]

@@ -12,9 +12,9 @@ import shapely
 from hpcmimo.antennas.geometry import Gap
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.mom.mesh.bands import Band, band_on, face_under
+from hpcmimo.mom.mesh.bands import FeedBand, band_on, face_under
 from hpcmimo.mom.mesh.delaunay import triangulate
-from hpcmimo.mom.mesh.drawing import Drawing, Role, draw
+from hpcmimo.mom.mesh.drawing import Outlines, Role, draw
 from hpcmimo.mom.mesh.faces import Face, close_pairs, seams_between, shadow
 from hpcmimo.mom.mesh.grading import Grading, refuse_huge
 from hpcmimo.mom.mesh.skeleton import Skeleton
@@ -30,7 +30,7 @@ _GROWTH = 0.7
 
 def mesh_plates(
     faces: list[Face], wires: Skeleton, gaps: Mapping[str, Gap], wavelength: float, refinement: float, ground: bool
-) -> tuple[Mesh, dict[str, Band]]:
+) -> tuple[Mesh, dict[str, FeedBand]]:
     """One conforming mesh of all faces, and the bands of those gaps that lie on them."""
     cell = wavelength / CELLS_PER_WAVELENGTH
     refuse_huge(
@@ -107,7 +107,7 @@ def _feet(face: Face, wires: Skeleton) -> tuple[Real, Real]:
     return points, np.maximum(3 * radius, face.polygon.length / 1000)
 
 
-def _corners(drawing: Drawing, caps: Real) -> tuple[Real, Real]:
+def _corners(drawing: Outlines, caps: Real) -> tuple[Real, Real]:
     """At each node of the drawing, cells are no larger than the way to the next line that does not pass through it."""
     nodes, ends = np.unique(drawing.pieces), drawing.ends
     sizes = []
@@ -133,7 +133,7 @@ def _free_path(starts: Real, headings: Real, walls: Real, tolerance: float) -> R
     return paths
 
 
-def _largest_on_pieces(drawing: Drawing, faces: list[Face], largest: Real) -> Real:
+def _largest_on_pieces(drawing: Outlines, faces: list[Face], largest: Real) -> Real:
     caps = np.full(len(drawing.pieces), np.inf)
     for face, pieces, size in zip(faces, drawing.pieces_of, largest, strict=True):
         ends, walls = face.flat(drawing.ends[pieces]), face.flat(face.outline)
@@ -143,7 +143,7 @@ def _largest_on_pieces(drawing: Drawing, faces: list[Face], largest: Real) -> Re
     return caps
 
 
-def _divided(drawing: Drawing, grading: Grading, caps: Real) -> tuple[Real, list[Index]]:
+def _divided(drawing: Outlines, grading: Grading, caps: Real) -> tuple[Real, list[Index]]:
     """All points on the drawing, and for each piece those along it. A piece that leaves a rim crosses its row."""
     ends = drawing.ends
     lengths = norm(ends[:, 1] - ends[:, 0])[:, None]
@@ -161,7 +161,7 @@ def _divided(drawing: Drawing, grading: Grading, caps: Real) -> tuple[Real, list
 
 
 def _mesh_face(
-    face: Face, points: Real, drawing: Drawing, chains: list[Index], index: int, grading: Grading, largest: float
+    face: Face, points: Real, drawing: Outlines, chains: list[Index], index: int, grading: Grading, largest: float
 ) -> tuple[Real, Index]:
     """The points with those inside the face added, and the face's triangles."""
     pieces, loose = drawing.pieces_of[index], drawing.loose_nodes_of[index]

@@ -9,10 +9,9 @@ import numpy as np
 from hpcmimo.antennas.geometry import Gap, Structure
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError, ModelWarning
-from hpcmimo.mom.ground import faces_above_ground
-from hpcmimo.mom.mesh.bands import Band
+from hpcmimo.mom.mesh.bands import FeedBand
 from hpcmimo.mom.mesh.cuts import cut_voltage
-from hpcmimo.mom.mesh.faces import faces_of
+from hpcmimo.mom.mesh.faces import faces_above_ground, faces_of
 from hpcmimo.mom.mesh.grading import refuse_huge
 from hpcmimo.mom.mesh.plates import mesh_plates
 from hpcmimo.mom.mesh.skeleton import Skeleton
@@ -42,7 +41,7 @@ def mesh_sheets(
     parts = {f"surfaces[{i}]": mended(surface, f"surfaces[{i}]") for i, surface in enumerate(structure.surfaces)}
     if structure.ground and structure.surfaces:
         raise InputError("a ground plane can carry wires, plates and metal blocks, but no mesh")
-    bands: dict[str, Band] = {}
+    bands: dict[str, FeedBand] = {}
     if faces := faces_above_ground(faces_of(structure)) if structure.ground else faces_of(structure):
         parts["a plate"], bands = mesh_plates(faces, skeleton, gaps, wavelength, refinement, structure.ground)
     mesh = _united(parts, check=bool(structure.surfaces))
@@ -57,7 +56,7 @@ def mesh_sheets(
         if gap.width is not None and gap.edges is None:
             if gap.direction is None:
                 raise InputError(f"{name} has a width on a mesh, and so needs the direction of its current")
-            bands[name] = Band(name, gap.position, unit(gap.direction), gap.width, 1e-2 * gap.width)
+            bands[name] = FeedBand(name, gap.position, unit(gap.direction), gap.width, 1e-2 * gap.width)
     for band in bands.values():
         mesh = band.cut_into(mesh)
     mesh, skeleton, contacts = _attach(mesh, skeleton)

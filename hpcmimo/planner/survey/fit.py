@@ -26,7 +26,7 @@ _NEIGHBOURS = 3.0  # m, within which the errors of one transmitter may be correl
 _MOST_STEPS = 25
 
 
-class Model(Protocol):
+class GainModel(Protocol):
     def gains_db(self, values: Real) -> Real: ...
     def slopes(self, values: Real) -> Real: ...
     def slope_errors(self, values: Real) -> Real: ...
@@ -43,7 +43,7 @@ class Fitted(NamedTuple):
 @dataclass(frozen=True)
 class Fit:
     parameters: Parameters
-    model: Model
+    model: GainModel
     survey: Survey
     sent: Real  # (links,) added to their gains
 

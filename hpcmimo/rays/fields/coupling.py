@@ -16,7 +16,7 @@ from hpcmimo.compiled.vecmath import cos_sin
 from hpcmimo.constants import ETA_0, Complex, Real
 from hpcmimo.rays.fields.bundle import WIDTH, Matrix, add_product, applied, load_pair, store_pair, times, zeros
 from hpcmimo.rays.fields.modes import Modes, Terminated, modes_of
-from hpcmimo.rays.fields.patterns import Fields, coherency
+from hpcmimo.rays.fields.patterns import PatternRows, coherency
 
 
 class Coupling(NamedTuple):
@@ -26,8 +26,8 @@ class Coupling(NamedTuple):
     rx: Modes
     wavenumber: Real  # (links,)
     gain_scale: Real  # (links,) from a path's squared field to its ‖H‖²/MN
-    sent: Fields
-    received: Fields
+    sent: PatternRows
+    received: PatternRows
     sums: Real  # for each link, 2 rows for each pair of modes, the receiver's running slowest
 
     @classmethod
@@ -36,7 +36,7 @@ class Coupling(NamedTuple):
         gain_scale = (wavenumbers * ETA_0 / (2 * math.pi)) ** 2 / (tx[0].array.ports * rx[0].array.ports)
         rows = 2 * sent.first_mode[-1] * received.first_mode[-1]
         sums = aligned_rows(len(tx) * rows, WIDTH).reshape(len(tx), rows, WIDTH)
-        return cls(sent, received, wavenumbers, gain_scale, Fields.empty(sent), Fields.empty(received), sums)
+        return cls(sent, received, wavenumbers, gain_scale, PatternRows.empty(sent), PatternRows.empty(received), sums)
 
     def empty_sums(self, receivers: int) -> Complex:
         """Room (links, receivers, rx modes, tx modes) for what `collect` gives."""
@@ -63,7 +63,7 @@ class Coupling(NamedTuple):
 
 @inline
 def transform(dyad: Matrix, modes: Real) -> None:
-    """Apply a dyad to `Fields.modes`."""
+    """Apply a dyad to `PatternRows.modes`."""
     for row in range(0, len(modes), 4):
         u, v = applied(dyad, load_pair(modes, row), load_pair(modes, row + 2))
         store_pair(modes, row, u)

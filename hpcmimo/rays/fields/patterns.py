@@ -12,7 +12,7 @@ from hpcmimo.rays.fields.bundle import WIDTH, Pair, add_product, along, load, lo
 from hpcmimo.rays.fields.modes import Modes
 
 
-class Fields(NamedTuple):
+class PatternRows(NamedTuple):
     """One end's working rows for a bundle of paths."""
 
     modes: Real  # 4 for each mode: its moment along u and along v
@@ -22,14 +22,14 @@ class Fields(NamedTuple):
     harmonics: Real
 
     @classmethod
-    def empty(cls, array: Modes) -> "Fields":
+    def empty(cls, array: Modes) -> "PatternRows":
         modes, radiators, frames = array.first_mode[-1], len(array.frame), len(array.highest)
         counts = 4 * modes, 3 * radiators, 2 * radiators, 6 * frames, frames * len(array.factors) ** 2
         return cls(*(aligned_rows(count, WIDTH) for count in counts))
 
 
 @inline
-def fill_geometry(array: Modes, link: int, axes: Real, sense: float, fields: Fields) -> None:
+def fill_geometry(array: Modes, link: int, axes: Real, sense: float, fields: PatternRows) -> None:
     """Evaluate all that the frequency leaves alone, along a bundle's `departure` or `arrival` axes.
 
     `sense` is 1 where the paths leave the array and −1 where they arrive.
@@ -52,7 +52,7 @@ def fill_geometry(array: Modes, link: int, axes: Real, sense: float, fields: Fie
 
 
 @inline
-def fill_modes(array: Modes, link: int, fields: Fields) -> None:
+def fill_modes(array: Modes, link: int, fields: PatternRows) -> None:
     """Sum the modes' series, once the geometry is filled."""
     for r in range(len(array.frame)):
         if array.twin[r] != r:
@@ -76,7 +76,7 @@ def fill_modes(array: Modes, link: int, fields: Fields) -> None:
 
 
 @inline
-def coherency(array: Modes, link: int, wavenumber: float, fields: Fields) -> tuple[Lanes, Lanes, Pair]:
+def coherency(array: Modes, link: int, wavenumber: float, fields: PatternRows) -> tuple[Lanes, Lanes, Pair]:
     """Σ |u|², Σ |v|² and Σ u v* over the plane waves of the terminated ports. `wavenumber` is negative on arrival."""
     radiators, weights = len(array.frame), array.per_wave[link]
     # Only differences of phase matter, so the first radiator has none.

@@ -18,7 +18,7 @@ from hpcmimo.rays.fields.dyads import Coefficients, Tables, packed
 from hpcmimo.rays.fields.modes import Terminated
 from hpcmimo.rays.fields.patterns import fill_geometry, fill_modes
 from hpcmimo.rays.paths import Paths
-from hpcmimo.rays.summary import Summary, add_paths
+from hpcmimo.rays.summary import PathSummary, add_paths
 
 _CACHE_BYTES = 2**19  # that the sums of the links in one band may take
 _MANY_PAIRS = 64  # of modes, above which full bundles after a cutoff save more than a band does
@@ -42,7 +42,7 @@ def _mode_pairs(tx: Terminated, rx: Terminated) -> int:
     return math.prod(sum(len(modes) for _, modes in end.modes) for end in (tx, rx))
 
 
-class _Links(NamedTuple):
+class _BandState(NamedTuple):
     coupling: Coupling
     moved: np.ndarray  # (links,) whether any radiator stands otherwise than in the link before
     columns: int  # see `choose`
@@ -51,7 +51,7 @@ class _Links(NamedTuple):
     thresholds: Real  # (links,) the least gain that is kept
 
     @classmethod
-    def of(cls, tx: Sequence[Terminated], rx: Sequence[Terminated]) -> "_Links":
+    def of(cls, tx: Sequence[Terminated], rx: Sequence[Terminated]) -> "_BandState":
         coupling = Coupling.of(tx, rx)
         ends = coupling.tx, coupling.rx
         places = np.hstack([x.reshape(len(tx), -1) for end in ends for x in (end.centres, end.frames)])
@@ -65,7 +65,7 @@ class _Links(NamedTuple):
         )
 
 
-class _Output(NamedTuple):
+class _BandSums(NamedTuple):
     sums: Complex  # (links, receivers, rx modes, tx modes)
     gain: Real  # (links, paths + WIDTH), since whole bundles are written
     summary: Table  # (links, receivers)
@@ -80,13 +80,13 @@ class PathFields:
     """
 
     def __init__(self, tables: Sequence[Tables], tx: Sequence[Terminated], rx: Sequence[Terminated]) -> None:
-        self._links, self._coefficients = _Links.of(tx, rx), packed(tables)
+        self._links, self._coefficients = _BandState.of(tx, rx), packed(tables)
 
     def sum(self, paths: Paths, floor: float = 0.0) -> list[RaySum]:
         """Evaluate a batch for each link, without the paths whose gain is below `floor` times a receiver's greatest."""
         coupling, count = self._links.coupling, paths.total
         sums = coupling.empty_sums(len(paths.first_path) - 1)
-        out = _Output(sums, np.empty((len(sums), count + WIDTH)), np.zeros(sums.shape[:2], Summary.dtype))
+        out = _BandSums(sums, np.empty((len(sums), count + WIDTH)), np.zeros(sums.shape[:2], PathSummary.dtype))
         _sum(paths, self._links, self._coefficients, floor, np.empty((count // WIDTH + 1, WIDTH), np.int64), out)
         return list(map(RaySum, coupling.mutual_impedance(sums), out.gain[:, :count], out.summary))
 
@@ -110,7 +110,9 @@ def path_channels(
 
 
 @lean_kernel
-def _sum(paths: Paths, links: _Links, coefficients: Coefficients, floor: float, chosen: Index, out: _Output) -> None:
+def _sum(
+    paths: Paths, links: _BandState, coefficients: Coefficients, floor: float, chosen: Index, out: _BandSums
+) -> None:
     """`chosen` is room for the numbers of one receiver's paths."""
     bundle, thresholds, gain, count = links.bundle[0], links.thresholds, out.gain, len(out.gain)
     for r in range(len(paths.first_path) - 1):
@@ -140,7 +142,7 @@ def _sum(paths: Paths, links: _Links, coefficients: Coefficients, floor: float, 
 
 @lean_kernel
 def _each(
-    paths: Paths, dyads: Real, links: _Links, coefficients: Coefficients, chosen: Index, start: int, out: Complex
+    paths: Paths, dyads: Real, links: _BandState, coefficients: Coefficients, chosen: Index, start: int, out: Complex
 ) -> None:
     bundle, count = links.bundle[0], out.shape[1]
     for first in range(0, count, WIDTH):
@@ -156,7 +158,7 @@ def _each(
 
 
 @inline
-def _fill_ends(links: _Links, link: int) -> None:
+def _fill_ends(links: _BandState, link: int) -> None:
     """Evaluate the modes of both arrays, and carry the transmitter's along the paths."""
     bundle, coupling = links.bundle[0], links.coupling
     if links.moved[link]:
@@ -183,7 +185,7 @@ def _fill_distances(bundle: Bundle, sources: Real, targets: Real, distances: Rea
 
 
 @inline
-def _couple_all(links: _Links, link: int) -> None:
+def _couple_all(links: _BandState, link: int) -> None:
     coupling, present, radiators = links.coupling, links.bundle[0].present, len(links.coupling.rx.frame)
     wavenumber = coupling.wavenumber[link]
     for a in range(len(coupling.tx.frame)):

@@ -13,7 +13,7 @@ DB = 10 / math.log(10)  # dB for a small relative change of power
 SHARE = 0.9  # of the receivers above the noise must reach the accuracy
 
 
-class Estimate(NamedTuple):
+class MapEstimate(NamedTuple):
     """One or more batches. Each counts in proportion to its number of segments."""
 
     moments: Real  # (cells, links, 4) as in `Sums`, with GAIN as ‖H‖²/MN
@@ -43,11 +43,11 @@ class Estimate(NamedTuple):
         errors = (error[counted] for error, counted in zip(self.error_db.T, self.counted(noise).T, strict=True))
         return max((float(np.quantile(x, SHARE, method="higher")) for x in errors if len(x)), default=0.0)
 
-    def joined(self, other: "Estimate") -> "Estimate":
+    def joined(self, other: "MapEstimate") -> "MapEstimate":
         """The pooled mean and variance (Chan, Golub and LeVeque, 1979)."""
         segments = self.segments + other.segments
         share = other.segments / segments
-        return Estimate(
+        return MapEstimate(
             self.moments + share * (other.moments - self.moments),
             self.scatter + other.scatter + self.segments * share * (other.gain - self.gain) ** 2,
             self.strength + share * (other.strength - self.strength),
@@ -58,7 +58,7 @@ class Estimate(NamedTuple):
         )
 
 
-def joined_paths(whole: Estimate, parts: Iterable[tuple[Estimate, np.ndarray]], slots: int) -> np.ndarray:
+def joined_paths(whole: MapEstimate, parts: Iterable[tuple[MapEstimate, np.ndarray]], slots: int) -> np.ndarray:
     """`slots` paths for each cell, taken from each part in proportion to its strength there (systematic resampling)."""
     cells = len(whole.strength)
     offset, reached, filled = (np.arange(cells) * 0.6180339887 + 0.5) % 1, np.zeros(cells), np.zeros(cells, np.int64)

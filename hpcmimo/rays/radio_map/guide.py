@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from hpcmimo.constants import Real
-from hpcmimo.rays.radio_map.estimate import Estimate
+from hpcmimo.rays.radio_map.estimate import MapEstimate
 from hpcmimo.rays.radio_map.setup import Setup
 from hpcmimo.rays.radio_map.steering import COLUMNS, ROWS, Guide, cumulative_tables, even_guide
 from hpcmimo.rays.radio_map.transport import run_batch
@@ -26,7 +26,7 @@ _FEW_CELLS, _DISTANT = 1000, 20.0  # a cell is distant beyond this many times it
 _AIMED = 0.3  # rays that are aimed at distant cells, for each ray that is not
 
 
-def pilot(setup: Setup, noise: float, segments: int, seed: Sequence[int]) -> tuple[Guide, Estimate]:
+def pilot(setup: Setup, noise: float, segments: int, seed: Sequence[int]) -> tuple[Guide, MapEstimate]:
     """The guide for a map whose gains matter down to `noise`, and the rough estimate that the pilot gives."""
     cells, box = setup.target.cells, _voxel_box(setup)
     size = box[1] - box[0]
@@ -55,7 +55,7 @@ def pilot(setup: Setup, noise: float, segments: int, seed: Sequence[int]) -> tup
         worth = np.sqrt(np.minimum(gains / floor, 1)) / (np.maximum(gains, floor) * cells.volume)
         launches = cumulative_tables(density + aimed)
         guide = Guide(*launches, box, np.maximum(windows, 1e-30).astype(np.float32), worth)
-    return guide, functools.reduce(Estimate.joined, estimates[-3:])
+    return guide, functools.reduce(MapEstimate.joined, estimates[-3:])
 
 
 def _voxel_box(setup: Setup) -> Real:

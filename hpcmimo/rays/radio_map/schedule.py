@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcmimo.constants import Real
 from hpcmimo.rays.radio_map.cells import RADIUS
-from hpcmimo.rays.radio_map.estimate import SHARE, Estimate
+from hpcmimo.rays.radio_map.estimate import SHARE, MapEstimate
 
 SECONDS_PER_SEGMENT = 5e-7
 _SMALLEST_BATCH, _LARGEST_BATCH = 200_000, 4_000_000  # segments
@@ -32,7 +32,7 @@ class Round(NamedTuple):
 NO_ROUND = Round(0, 0, 0.0)
 
 
-class Aim(NamedTuple):
+class AccuracyGoal(NamedTuple):
     accuracy_db: float
     most: int  # segments
     area: float  # m² of floor that the rays have to cover
@@ -55,7 +55,7 @@ class Aim(NamedTuple):
     def pilot_segments(self) -> int:
         return int(np.clip(self.segments / 10, 5e4, 5e6))
 
-    def next_round(self, now: Estimate, before: Estimate | None, noise: float) -> Round:
+    def next_round(self, now: MapEstimate, before: MapEstimate | None, noise: float) -> Round:
         """The round that follows these estimates. There is none if the accuracy is reached, or far out of reach."""
         reached = now.accuracy_db(noise)
         needed = now.segments * (reached / self.accuracy_db) ** 2
@@ -70,17 +70,19 @@ class Aim(NamedTuple):
         return Round.of(more, now.segments) if more > 0 else NO_ROUND
 
 
-def aim_for(accuracy_db: float, most: int, source: Sequence[float], coordinates: Iterable[Real], grid: bool) -> Aim:
+def aim_for(
+    accuracy_db: float, most: int, source: Sequence[float], coordinates: Iterable[Real], grid: bool
+) -> AccuracyGoal:
     """The aim for receivers with these x, y and z, which are either a grid's axes or those of points."""
     x, y, z = map(np.unique, coordinates)
     a, b = (np.ptp(values) / (len(values) - 1) if len(values) > 1 else 2 * RADIUS for values in (x, y))
     # A convex body's mean cross-section is a quarter of its surface (Cauchy).
     cross_section = (a * b + 2 * RADIUS * (a + b)) / 2 if grid else math.pi * RADIUS**2
     area = math.prod(max(np.ptp([values[0], values[-1], end]), 5) for values, end in zip((x, y), source, strict=False))
-    return Aim(accuracy_db, most, float(area * (1 + np.sum(np.diff(z) > 2))), float(cross_section))
+    return AccuracyGoal(accuracy_db, most, float(area * (1 + np.sum(np.diff(z) > 2))), float(cross_section))
 
 
-def _may_find_more(now: Estimate, before: Estimate | None, noise: float) -> bool:
+def _may_find_more(now: MapEstimate, before: MapEstimate | None, noise: float) -> bool:
     """Whether many cells have had no ray yet, while the rays are above the noise and still spreading."""
     unreached, weak = (now.gain == 0).all(axis=1), ((now.gain > 0) & ~now.counted(noise)).any(axis=1)
     spreading = before is None or unreached.sum() < SHARE * (before.gain == 0).all(axis=1).sum()

@@ -23,7 +23,7 @@ class Guide(NamedTuple):
     worth: Real  # (cells,) what turns a ray's contribution into a share of its cell's sum
 
 
-class Notes(NamedTuple):
+class PilotTallies(NamedTuple):
     """What a batch learns for the next guide."""
 
     directions: Real  # (ROWS, COLUMNS, 3) sums over the launches: their count, their segments and their value

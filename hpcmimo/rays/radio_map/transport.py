@@ -18,7 +18,7 @@ from hpcmimo.compiled.vectors import Vector, dot, minus, moved, scaled, unit, wh
 from hpcmimo.constants import Real
 from hpcmimo.rays.radio_map.cells import point_in, within
 from hpcmimo.rays.radio_map.chance import State, on_sphere, uniform
-from hpcmimo.rays.radio_map.estimate import Estimate
+from hpcmimo.rays.radio_map.estimate import MapEstimate
 from hpcmimo.rays.radio_map.ray import (
     RAY_COLUMNS,
     Axes,
@@ -36,7 +36,7 @@ from hpcmimo.rays.radio_map.ray import (
 )
 from hpcmimo.rays.radio_map.score import GAIN, LIMITED, Scratch, Sums, aim, fill_gains, packed_paths, score
 from hpcmimo.rays.radio_map.setup import Setup
-from hpcmimo.rays.radio_map.steering import COLUMNS, ROWS, Guide, Notes, launch_direction, voxel_of, window_at
+from hpcmimo.rays.radio_map.steering import COLUMNS, ROWS, Guide, PilotTallies, launch_direction, voxel_of, window_at
 from hpcmimo.rays.radio_map.trail import note_segment
 from hpcmimo.rays.radio_map.world import (
     ANGLES,
@@ -60,12 +60,12 @@ _R2 = 0.7548776662466927, 0.5698402909980532  # steps of a low-discrepancy seque
 class Batch(NamedTuple):
     """An estimate of its own for every cell."""
 
-    estimate: Estimate
+    estimate: MapEstimate
     paths: np.ndarray  # (cells, slots), see `packed_paths`
-    notes: Notes
+    notes: PilotTallies
 
 
-class _Launch(NamedTuple):
+class _Emission(NamedTuple):
     """What the rays that descend from one launch share."""
 
     axes: Axes
@@ -89,20 +89,20 @@ def run_batch(
     cells, links = setup.target.cells, setup.target.links
     sums = Sums.empty(len(cells.volume), len(links.pairs), slots, kept)
     scratch = Scratch.seeded(seed, cells, links, kept)
-    notes = Notes(np.zeros((ROWS, COLUMNS, 3)), np.zeros(guide.windows.shape if with_flux else (0, 0, 0)))
+    notes = PilotTallies(np.zeros((ROWS, COLUMNS, 3)), np.zeros(guide.windows.shape if with_flux else (0, 0, 0)))
     rays, trapped = _transport(setup, guide, segments, np.empty((_WAITING, RAY_COLUMNS)), sums, notes, scratch)
     per_cell = 4 * math.pi / (rays * cells.volume)
     moments = sums.moments * per_cell[:, None, None]
     _add_line_of_sight(setup, int(np.clip(segments // (16 * len(per_cell)), 1, 4096)), moments, scratch)
     moments *= links.scale[:, None]
     scatter = np.zeros(moments.shape[:2])
-    estimate = Estimate(moments, scatter, sums.strength * per_cell, 1, segments, rays, trapped / rays)
+    estimate = MapEstimate(moments, scatter, sums.strength * per_cell, 1, segments, rays, trapped / rays)
     return Batch(estimate, packed_paths(sums.paths), notes)
 
 
 @lean_kernel
 def _transport(
-    setup: Setup, guide: Guide, budget: int, waiting: Real, sums: Sums, notes: Notes, scratch: Scratch
+    setup: Setup, guide: Guide, budget: int, waiting: Real, sums: Sums, notes: PilotTallies, scratch: Scratch
 ) -> tuple[int, float]:
     world, target, state = setup.world, setup.target, scratch.state
     a, b, medium = uniform(state), uniform(state), medium_at(world.media, target.source)
@@ -111,7 +111,7 @@ def _transport(
         a, b = a + _R2[0] - (a + _R2[0] >= 1), b + _R2[1] - (b + _R2[1] >= 1)
         direction, i, j, weight = launch_direction(guide, a, b)
         along_u, along_v = aim(target.links, direction, scratch.sent)
-        launch = _Launch(polar_axes(direction), (along_u, along_v), _HIGHEST_WINDOW * weight * (along_u + along_v))
+        launch = _Emission(polar_axes(direction), (along_u, along_v), _HIGHEST_WINDOW * weight * (along_u + along_v))
         store_ray(waiting, 0, _first_ray(target.source, launch.axes, math.sqrt(weight), medium))
         count, segments, value = 1, 0, 0.0
         while count:
@@ -154,7 +154,9 @@ def _way_out(bounds: Real, ray: Ray) -> float:
 
 
 @inline
-def _note_flux(world: World, guide: Guide, launch: _Launch, ray: Ray, length: float, flux: Real, state: State) -> None:
+def _note_flux(
+    world: World, guide: Guide, launch: _Emission, ray: Ray, length: float, flux: Real, state: State
+) -> None:
     """Add a segment to the voxels at a few random points along it."""
     for axis in range(3):
         inverse = reciprocal(ray.axes.direction[axis])
@@ -172,7 +174,7 @@ def _note_flux(world: World, guide: Guide, launch: _Launch, ray: Ray, length: fl
 def _branch(
     setup: Setup,
     guide: Guide,
-    launch: _Launch,
+    launch: _Emission,
     ray: Ray,
     hit: Hit,
     least: float,

@@ -26,7 +26,7 @@ _PER_DB = math.log(10) / 10
 _NUDGE = np.array([5.7e-7, 2.19e-7, 1.23e-7])
 
 
-class Media(NamedTuple):
+class ClutterVolumes(NamedTuple):
     """The volumes of clutter. Medium 0 fills all space, and a later one replaces an earlier one."""
 
     extinction: Real  # (media,) of power, in 1/m
@@ -43,7 +43,7 @@ class World(NamedTuple):
     mesh: Triangles
     floor: float  # infinite where there is none, as is the next
     ceiling: float
-    media: Media
+    media: ClutterVolumes
     middle: float  # above this height, an antenna on a level face hangs below it. It is infinite in a floor plan
 
 
@@ -94,7 +94,7 @@ def world_of(scene: Scene | MeshScene) -> tuple[World, tuple[Facing, ...]]:
     triangles, shift = triangles_of(MeshScene(corners, numbers, facings))
     everywhere = next((x for x in scene.clutter if not x.points), Clutter(0, 0))
     absorption, scattering = np.array([(x.absorption, x.scattering) for x in (everywhere, *volumes)], float).T
-    media = Media(
+    media = ClutterVolumes(
         (absorption + scattering) * _PER_DB,
         scattering / np.maximum(absorption + scattering, 1e-300),
         heights - shift[2],
@@ -167,7 +167,7 @@ def clear_length(world: World, start: Vector, direction: Vector, far: float, sta
 
 
 @inline
-def medium_at(media: Media, point: Vector) -> int:
+def medium_at(media: ClutterVolumes, point: Vector) -> int:
     """The last volume that holds a point, by the even-odd rule."""
     x, y, z = point
     for medium in range(len(media.heights) - 1, 0, -1):

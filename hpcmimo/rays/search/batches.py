@@ -63,9 +63,9 @@ class DiffractedBuffer(threading.local):
     def filled(self, receivers: int, fill: Callable[[Paths], bool]) -> Paths:
         """`fill(buffer)` writes the paths, and returns whether it had room."""
         while not fill(paths := self._paths._replace(first_path=np.zeros(receivers + 1, np.int64))):
-            if len(paths.turns) > MOST_PATHS:
+            if len(paths.diffractions) > MOST_PATHS:
                 raise InputError(f"A receiver has over {MOST_PATHS:,} paths. Lower max_interactions, or set cutoff_db.")
-            room = 2 * len(paths.turns) + 8
+            room = 2 * len(paths.diffractions) + 8
             self._paths = Paths.empty(0, room, 6 * room, self._order)
         return paths
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hpcmimo.rays.search.fans.search import FanSearch
 
 
-class Edges(Protocol):
+class DiffractionSearch(Protocol):
     """A search for diffracted paths; see `EdgeSearch`. Each search has its own types for `near` and `rx`."""
 
     interactions: tuple[Interaction, ...]
@@ -35,7 +35,7 @@ class Edges(Protocol):
 
 
 @dataclass(frozen=True)
-class Request:
+class PathRequest:
     """Which paths are wanted."""
 
     scene: Scene | MeshScene
@@ -80,10 +80,10 @@ class Request:
 class Tracer:
     """The searches of one transmitter. `edges` is None where nothing diffracts."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: PathRequest) -> None:
         scene, source, limits = request.scene, np.array(request.source), request.specular_limits
         self.request, self._clutter = request, Extinction(scene.clutter) if scene.clutter else None
-        self.edges: Edges | None = None
+        self.edges: DiffractionSearch | None = None
         self._rising: Layout | None = None
         self._specular: FloorSearch | MeshSearch | FanSearch
         if isinstance(scene, MeshScene):

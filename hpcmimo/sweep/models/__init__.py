@@ -2,7 +2,7 @@
 
 from hpcmimo.job.model import Channel
 from hpcmimo.sweep.models import direct, radio_map, rays
-from hpcmimo.sweep.models.model import Model
+from hpcmimo.sweep.models.model import ChannelModel
 
 _MODELS = {
     "rays": rays.MODEL,
@@ -16,5 +16,5 @@ _MODELS = {
 }
 
 
-def model_of(channel: Channel) -> Model:
+def model_of(channel: Channel) -> ChannelModel:
     return _MODELS[channel.model]

@@ -18,7 +18,7 @@ from hpcmimo.job.whole_link import WholeLink
 from hpcmimo.sweep.ends import hybrid_values, placed_arrays
 from hpcmimo.sweep.flags import NEAR_FIELD, OVERLAP
 from hpcmimo.sweep.front_end import link_values, matched_array
-from hpcmimo.sweep.models.model import Load, Model, Sources, Values
+from hpcmimo.sweep.models.model import ChannelModel, Sources, Values, Workload
 from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.tiling import Tile
 
@@ -95,7 +95,7 @@ def whole_link(job: Job, library: Library, place: Place, tile: Tile) -> Values:
     return {name: value[None, None] for name, value in values.items()}
 
 
-def _ring_cost(load: Load) -> tuple[float, float]:
+def _ring_cost(load: Workload) -> tuple[float, float]:
     ring, ports = load.case.channel, load.tx_ports + load.rx_ports
     assert isinstance(ring, Ring)
     return ring.scatterers * ports * 4e-6, ring.scatterers * (2000 + 200 * ports)
@@ -108,6 +108,6 @@ def _each(
 
 
 _FLAGGED = "singular_values", "model_warning"
-FULL_WAVE = Model(partial(_each, full_wave_link), lambda _: (1e-3, 0.0), variables=_FLAGGED)
-RING = Model(partial(_each, ring_link), _ring_cost, variables=_FLAGGED)
-IID, KRONECKER, WHOLE_LINK = (Model(partial(_each, link)) for link in (iid_link, kronecker_link, whole_link))
+FULL_WAVE = ChannelModel(partial(_each, full_wave_link), lambda _: (1e-3, 0.0), variables=_FLAGGED)
+RING = ChannelModel(partial(_each, ring_link), _ring_cost, variables=_FLAGGED)
+IID, KRONECKER, WHOLE_LINK = (ChannelModel(partial(_each, link)) for link in (iid_link, kronecker_link, whole_link))

@@ -26,7 +26,7 @@ class Sources(NamedTuple):
     launcher: Launcher
 
 
-class Load(NamedTuple):
+class Workload(NamedTuple):
     """What the cost of one link at one receiver depends on."""
 
     case: Case
@@ -37,8 +37,8 @@ class Load(NamedTuple):
     banded: bool  # whether many links share those paths
 
 
-class Model(NamedTuple):
+class ChannelModel(NamedTuple):
     links: Callable[[Sources, Sequence[Place], Tile], Iterator[Values]]  # at places that share their paths
-    cost: Callable[[Load], tuple[float, float]] = lambda _: (0.0, 0.0)  # seconds and bytes, beyond those of any H
+    cost: Callable[[Workload], tuple[float, float]] = lambda _: (0.0, 0.0)  # seconds and bytes, beyond those of any H
     search: Callable[[Case], SearchSize] = lambda _: NO_SEARCH
     variables: tuple[str, ...] = ("singular_values",)  # beside the gain, the capacities and the extra outputs

@@ -17,14 +17,14 @@ from hpcmimo.rays.parts import WIDEST_ARRAY
 from hpcmimo.rays.paths import SearchSize
 from hpcmimo.rays.radio_map import fading
 from hpcmimo.rays.radio_map.score import GAIN, LENGTH, LIMITED
-from hpcmimo.rays.summary import Summary, delay_spread
+from hpcmimo.rays.summary import PathSummary, delay_spread
 from hpcmimo.rays.totals import totals
 from hpcmimo.sweep.dimensions import KEPT_DRAWS, KEPT_PATHS, keeps_channel
 from hpcmimo.sweep.ends import terminated_arrays
 from hpcmimo.sweep.flags import NOISY, UNREACHED
 from hpcmimo.sweep.front_end import whitened
 from hpcmimo.sweep.launches import slots_for
-from hpcmimo.sweep.models.model import NO_SEARCH, Load, Model, Sources, Values
+from hpcmimo.sweep.models.model import NO_SEARCH, ChannelModel, Sources, Values, Workload
 from hpcmimo.sweep.models.rays import RayLink, near_flags, search_for, search_size
 from hpcmimo.sweep.tiling import Tile
 
@@ -94,7 +94,7 @@ def _fade(sources: Sources, place: Place, receivers: Real, moments: Real, paths:
     (gain, first, second), every = moments.T, np.concatenate(channels, axis=1)
     draws = fading.faded(every, phases[:, : every.shape[1]], gain)
     white = partial(whitened, case.rx, rx.array.frequency, rx.array.impedance)
-    summary = Summary.table(len(gain), count=gain > 0, power=gain, first_moment=first, second_moment=second)
+    summary = PathSummary.table(len(gain), count=gain > 0, power=gain, first_moment=first, second_moment=second)
     values = {
         "gain": gain[None],
         "delay_spread": delay_spread(summary)[None],
@@ -120,7 +120,7 @@ def _diffracted(link: RayLink, receivers: Real) -> tuple[Complex, Real]:
     channels, moments = np.zeros(shape, complex), np.zeros((len(receivers), 3))
     distance = np.linalg.norm(receivers - np.array(link.case.tx.position), axis=1)
     for _, rows, total in totals(link.tracer, [link], receivers):
-        found = [(paths, gain) for paths, gain in total.kept(link.floor) if paths.diffractions and len(gain)]
+        found = [(paths, gain) for paths, gain in total.kept(link.floor) if paths.order and len(gain)]
         if not found:
             continue
         parts = [(rows[paths.receivers()], gain, paths.lengths(), link.channels(paths)) for paths, gain in found]
@@ -145,7 +145,7 @@ def _draws(case: Case, tx_ports: int, rx_ports: int) -> int:
     return max(KEPT_DRAWS, round(np.clip(2**20 / math.prod(case.rx.sizes.values()), needed, 16 * needed)))
 
 
-def _cost(load: Load) -> tuple[float, float]:
+def _cost(load: Workload) -> tuple[float, float]:
     pairs, modes = load.tx_ports * load.rx_ports, min(load.tx_ports, load.rx_ports)
     draws, slots = _draws(load.case, load.tx_ports, load.rx_ports), slots_for(load.case, modes)
     seconds = slots * (4e-7 + 3e-8 * pairs) + draws * (3e-8 * pairs + 3e-8 * modes * load.budgets)
@@ -156,4 +156,4 @@ def _search(case: Case) -> SearchSize:
     return search_size(case) if _table(case).diffractions else NO_SEARCH
 
 
-MODEL = Model(_links, _cost, _search, ("path_gain_error_db", "delay_spread", "model_warning", "outage_capacity"))
+MODEL = ChannelModel(_links, _cost, _search, ("path_gain_error_db", "delay_spread", "model_warning", "outage_capacity"))

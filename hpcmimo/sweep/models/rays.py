@@ -27,9 +27,9 @@ from hpcmimo.rays.obstacles import obstacles_of
 from hpcmimo.rays.parts import FEWEST_PARTS, Part, parts_of
 from hpcmimo.rays.paths import SearchSize
 from hpcmimo.rays.radio_map.truncation import CUBES, Truncation, truncation
-from hpcmimo.rays.search.tracer import Request, Tracer
-from hpcmimo.rays.summary import Summary, arrival_angles, delay_spread, merged
-from hpcmimo.rays.totals import Ends, Total, totals
+from hpcmimo.rays.search.tracer import PathRequest, Tracer
+from hpcmimo.rays.summary import PathSummary, arrival_angles, delay_spread, merged
+from hpcmimo.rays.totals import Link, PathTotal, totals
 from hpcmimo.scene.building import Scene
 from hpcmimo.scene.clearance import ON_SURFACE, depths_in_walls
 from hpcmimo.scene.materials import PEC
@@ -37,7 +37,7 @@ from hpcmimo.scene.mesh import MeshScene
 from hpcmimo.sweep.dimensions import search_axes
 from hpcmimo.sweep.ends import hybrid_values, terminated_arrays
 from hpcmimo.sweep.flags import NEAR_FIELD, NEAR_WALL, OBSTACLE, TRUNCATED, UNREACHED
-from hpcmimo.sweep.models.model import Load, Model, Sources, Values
+from hpcmimo.sweep.models.model import ChannelModel, Sources, Values, Workload
 from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.tiling import Tile
 from hpcmimo.sweep.traces import Trace, trace_sizes
@@ -56,7 +56,7 @@ class _Pair(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1)
-def _tracers(*requests: Request) -> list[Tracer]:
+def _tracers(*requests: PathRequest) -> list[Tracer]:
     """They are kept, since a worker's next tile mostly needs them too."""
     return list(map(Tracer, requests))
 
@@ -77,16 +77,16 @@ def _table(case: Case) -> Traced:
     return case.channel
 
 
-def _request(case: Case) -> Request:
+def _request(case: Case) -> PathRequest:
     channel = case.channel
     assert isinstance(channel, Traced) and case.tx.position
-    return Request(
+    return PathRequest(
         channel.building, case.tx.position, channel.limits, channel.selection, case.rx.heights, channel.resolution
     )
 
 
 @dataclass(frozen=True, eq=False)
-class RayLink(Ends):
+class RayLink(Link):
     """The ends with the case that they come from."""
 
     case: Case
@@ -147,7 +147,7 @@ def _truncated(sources: Sources, place: Place, receivers: Real) -> np.ndarray:
 
 def part_totals(
     cases: Sequence[Case], arrays: Sequence[tuple[Terminated, Terminated]], receivers: Real, flags: np.ndarray
-) -> Iterator[tuple[int, Index, Ends, Total]]:
+) -> Iterator[tuple[int, Index, Link, PathTotal]]:
     """Trace links that share a search. Each pair of parts of their arrays gives a total for each batch of receivers.
 
     A total comes with its link's number, its rows of the receivers, and the two parts. The bit OBSTACLE is added to
@@ -166,7 +166,7 @@ def part_totals(
     for tracer, targets in zip(_tracers(*requests), pairs.values(), strict=True):
         for offset, shared in targets.items():
             inside = np.flatnonzero((low <= receivers[:, 2] + offset[2]) & (receivers[:, 2] + offset[2] <= high))
-            links, points = [Ends(tracer, *pair[1:]) for pair in shared], receivers[inside] + offset
+            links, points = [Link(tracer, *pair[1:]) for pair in shared], receivers[inside] + offset
             obstacles = list(map(obstacles_of, links))
             on_line = {x: x.on_line(np.array(tracer.request.source), points) for x in dict.fromkeys(obstacles)}
             for i, rows, total in totals(tracer, links, points):
@@ -179,7 +179,9 @@ def _parts(case: Case, array: Terminated, antenna: Antenna, end: End) -> list[Pa
     return parts_of(array, end.rotation) if case.channel.splits(antenna) else [Part.whole(array)]
 
 
-def _moved(request: Request, offset: tuple[float, ...], rises: list[float], storey: tuple[float, float]) -> Request:
+def _moved(
+    request: PathRequest, offset: tuple[float, ...], rises: list[float], storey: tuple[float, float]
+) -> PathRequest:
     """The request for a part of the transmitter, to parts of the receivers that lie so much above their centres."""
     lowest, highest = np.clip(np.add(request.heights, [min(rises), max(rises)]), *storey).tolist()
     return replace(request, source=tuple(np.add(request.source, offset).tolist()), heights=(lowest, highest))
@@ -189,7 +191,7 @@ def _links(sources: Sources, group: Sequence[Place], tile: Tile) -> Iterator[Val
     job, cases, sizes = sources.job, list(map(sources.job.case, group)), trace_sizes(sources.job)
     arrays, receivers = [terminated_arrays(job, sources.library, place) for place in group], cases[0].rx.places(tile)
     mutuals = [np.zeros((len(receivers), rx.array.ports, tx.array.ports), complex) for tx, rx in arrays]
-    summaries = np.zeros((len(group), len(receivers)), Summary.dtype)
+    summaries = np.zeros((len(group), len(receivers)), PathSummary.dtype)
     traces = [Trace(sizes, *mutual.shape) for mutual in mutuals if sizes]
     flags = near_flags(cases[0], [tx.array for tx, _ in arrays], [rx.array for _, rx in arrays], receivers)
     for number, rows, link, total in part_totals(cases, arrays, receivers, flags):
@@ -219,9 +221,9 @@ def _size_in_parts(case: Case) -> SearchSize:
     return SearchSize(tx * beams, paths, tx * rx * seconds + (tx * rx - 1) * 1e-7 * paths, tx * memory, tx * start)
 
 
-def _cost(load: Load) -> tuple[float, float]:
+def _cost(load: Workload) -> tuple[float, float]:
     return 2e-6 + load.paths * ((2e-8 if load.banded else 1e-7) + 2e-8 * load.tx_ports * load.rx_ports), 0.0
 
 
 _VARIABLES = "singular_values", "path_count", "delay_spread", "arrival_azimuth", "arrival_elevation", "model_warning"
-MODEL = Model(_links, _cost, _size_in_parts, _VARIABLES)
+MODEL = ChannelModel(_links, _cost, _size_in_parts, _VARIABLES)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from shapely import affinity
 
 from hpcmimo.errors import InputError
-from hpcmimo.formats.plans.building import KINDS, Finish, Storey
+from hpcmimo.formats.plans.building import KINDS, DrawnStorey, Finish
 from hpcmimo.formats.plans.lines import lines_of
 from hpcmimo.formats.plans.walls.find import find_walls
 from hpcmimo.formats.plans.write import scene_text
@@ -46,7 +46,7 @@ def crossed(walls, start, end):
 def loaded(walls):
     """The panels of the scene file that the walls make."""
     walls = [wall._replace(material=wall.material.replace("auto", "brick")) for wall in walls]
-    text = scene_text([Storey("", 3, walls)], KINDS["general"], "plan.dxf")
+    text = scene_text([DrawnStorey("", 3, walls)], KINDS["general"], "plan.dxf")
     return panels_of(validate(SceneTable, tomllib.loads(text), Context(Files(Path()))).scene)
 
 

@@ -47,7 +47,7 @@ def read_dxf(path: Path) -> Drawing:
     log.setLevel(logging.CRITICAL)
     try:
         with np.errstate(all="ignore"):
-            return _Reader(_load(path)).drawing()
+            return _DxfReader(_load(path)).drawing()
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
     except Exception as error:  # ezdxf answers a damaged file with errors of every type
@@ -83,7 +83,7 @@ def _load_text(content: bytes) -> Document:
     return document
 
 
-class _Reader:
+class _DxfReader:
     """Flattens each block once, so that the work is bounded by the size of the result."""
 
     def __init__(self, document: Document) -> None:

@@ -31,7 +31,7 @@ class Solid(NamedTuple):
     top: float  # the mean height of the faces that look up; below `high` where they slope
 
 
-class Model:
+class IfcModel:
     def __init__(self, path: Path) -> None:
         self.file = _open(path)
         self.unit = float(ifcopenshell.util.unit.calculate_unit_scale(self.file))

@@ -11,7 +11,7 @@ import shapely
 
 from hpcmimo.constants import Real
 from hpcmimo.errors import InputError
-from hpcmimo.formats.plans.building import SHEETS, Build, Finish, ImportedSlab, ImportedWall, Kind, Room, Storey
+from hpcmimo.formats.plans.building import SHEETS, Build, DrawnStorey, Finish, ImportedSlab, ImportedWall, Kind, Room
 from hpcmimo.formats.plans.lines import cross, directions, lengths, lines_of
 from hpcmimo.formats.plans.rooms import numbered
 from hpcmimo.formats.plans.walls.envelope import find_envelope
@@ -19,7 +19,7 @@ from hpcmimo.formats.plans.walls.find import Piece, column_sides, find_walls, jo
 
 try:
     from hpcmimo.formats.plans.ifc.materials import itu_material, layers_of, material_names
-    from hpcmimo.formats.plans.ifc.model import Model, Solid
+    from hpcmimo.formats.plans.ifc.model import IfcModel, Solid
 except ImportError:
     raise InputError('Reading IFC needs IfcOpenShell. Install it with: pip install "hpcmimo[ifc]"') from None
 
@@ -30,7 +30,7 @@ _SMALLEST_SLAB = 2.0  # m²
 
 
 class IfcBuilding(NamedTuple):
-    storeys: list[Storey]
+    storeys: list[DrawnStorey]
     roof: ImportedSlab | None
     materials: dict[str, str]  # what each of the file's materials became
     unread: dict[str, int]
@@ -40,7 +40,7 @@ class IfcBuilding(NamedTuple):
 def read_ifc(path: Path, kind: Kind, gap: float) -> IfcBuilding:
     """Read an IFC2X3, IFC4 or IFC4X3 file, which may be zipped. `kind` decides where a material's name does not."""
     try:
-        return _Reader(Model(path), kind, gap).building()
+        return _IfcReader(IfcModel(path), kind, gap).building()
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
     except Exception as error:  # IfcOpenShell answers a damaged file with errors of every type
@@ -48,8 +48,8 @@ def read_ifc(path: Path, kind: Kind, gap: float) -> IfcBuilding:
         raise InputError(f"{path}: a damaged IFC file ({reason}). Export it again as IFC4 or IFC2X3.") from error
 
 
-class _Reader:
-    def __init__(self, model: Model, kind: Kind, gap: float) -> None:
+class _IfcReader:
+    def __init__(self, model: IfcModel, kind: Kind, gap: float) -> None:
         self.model, self.kind, self.gap = model, kind, gap
         self.materials: dict[str, str] = {}
         self.walls = list(model.solids(model.of_type("IfcWall", "IfcCurtainWall")))
@@ -92,7 +92,7 @@ class _Reader:
                 levels.append((f"{name} at {z:g} m".strip() if taken else name, round(z, 3)))
         return levels[::-1] or [("Ground", min(x.low for x in self.walls))]
 
-    def _storey(self, name: str, floor: float, height: float, eaves: float) -> Storey:
+    def _storey(self, name: str, floor: float, height: float, eaves: float) -> DrawnStorey:
         def here(solid: Solid) -> bool:
             return solid.high > floor + _SLAB_ZONE / 2 and solid.low < floor + height - _SLAB_ZONE
 
@@ -118,7 +118,7 @@ class _Reader:
             if floor - _SLAB_ZONE < x.low < floor + height - _SLAB_ZONE
         ]
         slabs = self._slabs([x for x in self.slabs if abs(x.top - floor) < _SLAB_ZONE], walls)
-        return Storey(name, height, walls, envelope.outline, numbered(rooms), closed=envelope.closed, slabs=slabs)
+        return DrawnStorey(name, height, walls, envelope.outline, numbered(rooms), closed=envelope.closed, slabs=slabs)
 
     def _build(self, element: Any, thickness: float, guess: str) -> tuple[Build, int]:
         layers, sense = layers_of(element, self.model.unit)

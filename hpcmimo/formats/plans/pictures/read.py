@@ -11,7 +11,7 @@ from scipy import ndimage
 from hpcmimo.constants import Real
 from hpcmimo.errors import InputError
 from hpcmimo.formats.images import read_grey
-from hpcmimo.formats.plans.building import Finish, Storey
+from hpcmimo.formats.plans.building import DrawnStorey, Finish
 from hpcmimo.formats.plans.drawing import Drawing, Picture
 from hpcmimo.formats.plans.lines import extent, lengths
 from hpcmimo.formats.plans.pictures.masks import (
@@ -62,7 +62,7 @@ def traced(drawing: Drawing, scale_of: Callable[[Real], float]) -> Drawing:
     return replace(drawing, layers={name: np.concatenate(parts) for name, parts in found.items()})
 
 
-def confidence(storey: Storey) -> str:
+def confidence(storey: DrawnStorey) -> str:
     """How far a traced storey can be trusted, and why."""
     assert storey.picture
     pixel = np.ptp(storey.picture.box[:, 0]) / storey.picture.pixels.shape[1]

@@ -39,27 +39,27 @@ class Faces(NamedTuple):
     sheet: np.ndarray  # whether it is glass or metal
 
 
-class Column(NamedTuple):
+class Pillar(NamedTuple):
     layer: int
     outline: shapely.Polygon
 
 
-def faces_and_columns(layers: Sequence[Real], finishes: Sequence[Finish]) -> tuple[Faces, list[Column]]:
+def faces_and_columns(layers: Sequence[Real], finishes: Sequence[Finish]) -> tuple[Faces, list[Pillar]]:
     """Sort each layer's (n, 2, 2) lines. A column is a small, stout outline that is closed in itself."""
     materials = [finish.material for finish in finishes]
     curves, layer_of, columns = [], [], []
     for number, lines in enumerate(layers):
         if materials[number] != "glass":
             outlines, lines = _without_closed_columns(lines, finishes[number].columns)
-            columns += [Column(number, outline) for outline in outlines]
+            columns += [Pillar(number, outline) for outline in outlines]
         nodes, edges = planar_graph(lines, 4)
         if not len(edges):
             continue
         if materials[number] != "glass":
             outlines, edges = _without_free_columns(nodes, edges)
-            columns += [Column(number, outline) for outline in outlines]
+            columns += [Pillar(number, outline) for outline in outlines]
         outlines, chains = _without_round_columns([nodes[chain] for chain in strokes(nodes, edges, SMOOTH)])
-        columns += [Column(number, outline) for outline in outlines]
+        columns += [Pillar(number, outline) for outline in outlines]
         for points in chains:
             points = points[corners(points, _CHORD_ERROR)]
             curves.append(np.stack([points[:-1], points[1:]], axis=1)[(points[:-1] != points[1:]).any(axis=1)])
@@ -153,7 +153,7 @@ def _column_outline(figure: shapely.Geometry) -> shapely.Polygon | None:
     return shapely.simplify(hull, 0.05 * size)
 
 
-def _outermost(columns: list[Column]) -> list[Column]:
+def _outermost(columns: list[Pillar]) -> list[Pillar]:
     """A column may be drawn twice, or with its cladding."""
     columns = sorted(columns, key=lambda column: -column.outline.area)
     outlines = np.array([column.outline for column in columns], object)

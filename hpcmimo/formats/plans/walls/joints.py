@@ -14,7 +14,7 @@ Contact = tuple[int, int]  # two pieces of wall that touch
 _NEARBY = 0.5  # m; walls that are connected within this distance of a contact need no second connection
 
 
-class _Link(NamedTuple):
+class _Junction(NamedTuple):
     """A point on the line of each of two pieces. If they differ, a short wall connects them."""
 
     stepped: bool
@@ -47,7 +47,7 @@ def join(centres: Real, widths: Real, contacts: Iterable[Contact]) -> tuple[Real
     return np.array(lines), np.array(owners)
 
 
-def _link(centres: Real, heading: Real, widths: Real, contact: Contact) -> _Link:
+def _link(centres: Real, heading: Real, widths: Real, contact: Contact) -> _Junction:
     """Where two lines cross if that is near; else a step between them, as where a wall changes its thickness."""
     one, other = sorted(contact, key=lambda piece: widths[piece])
     both = [one, other]
@@ -66,12 +66,12 @@ def _link(centres: Real, heading: Real, widths: Real, contact: Contact) -> _Link
         # At a shallow angle, a line carried on to the middle of another would run alongside it.
         if cost <= 2.5 * distance.min() + 0.01 and (abs(sine) > 0.4 or beyond.min() > -0.01 or cost < 0.01):
             point = start[0] + at[0] * along[0]
-            return _Link(False, cost, one, other, np.array([point, point]))
+            return _Junction(False, cost, one, other, np.array([point, point]))
     piece, end = np.unravel_index(distance.argmin(), (2, 2))
     points = np.array([feet[piece, end], ends[piece, end]])[:: -1 if piece else 1]
     if abs(sine) < 0.05:
         points[0] = start[0] + (points[1] - start[0]) @ along[0] * along[0]
-    return _Link(True, float(distance.min()), one, other, points)
+    return _Junction(True, float(distance.min()), one, other, points)
 
 
 def _connected(

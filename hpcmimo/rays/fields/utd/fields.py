@@ -15,17 +15,17 @@ from hpcmimo.rays.fields.dyads import Coefficients, Tables, packed, put_dyad
 from hpcmimo.rays.fields.modes import Terminated
 from hpcmimo.rays.fields.utd.peaks import fill_end, peak_power
 from hpcmimo.rays.fields.utd.spreading import Triple, about_edge, include_middle, once, twice
-from hpcmimo.rays.fields.utd.wedge import TurnBundle, prepare, put_turn
+from hpcmimo.rays.fields.utd.wedge import WedgeBundle, prepare, put_wedge
 from hpcmimo.rays.paths import Paths
 
 _TO_TX, _TO_RX, _BETWEEN = range(3)
 
 
-class _Link(NamedTuple):
+class _EdgeState(NamedTuple):
     coupling: Coupling
     coefficients: Coefficients
     legs: Table  # a Bundle each of the legs to the transmitter, to the receiver, and between the edges
-    turns: Table  # a TurnBundle for each diffraction
+    wedges: Table  # a WedgeBundle for each diffraction
     dyad: Real  # between one pair of radiators
 
 
@@ -34,8 +34,8 @@ class EdgeFields:
 
     def __init__(self, tables: Tables, tx: Terminated, rx: Terminated) -> None:
         self._coupling = Coupling.of([tx], [rx])
-        bundles = aligned_table(Bundle, 3), aligned_table(TurnBundle, 2), aligned_rows(8, WIDTH)
-        self._link = _Link(self._coupling, packed([tables]), *bundles)
+        bundles = aligned_table(Bundle, 3), aligned_table(WedgeBundle, 2), aligned_rows(8, WIDTH)
+        self._link = _EdgeState(self._coupling, packed([tables]), *bundles)
 
     def gains(self, paths: Paths) -> Real:
         """Each path's own ‖H‖²/MN as a plane wave."""
@@ -60,17 +60,17 @@ class EdgeFields:
 
 
 @lean_kernel
-def _fill_gains(paths: Paths, link: _Link, chosen: Index, gain: Real) -> None:
+def _fill_gains(paths: Paths, link: _EdgeState, chosen: Index, gain: Real) -> None:
     origin = zeros(), zeros(), zeros()
     for first in range(0, len(chosen), WIDTH):
         _fill_bundles(paths, chosen[first:], link)
-        length = _between(link, paths.turns.shape[1] == 2, origin, origin)
+        length = _between(link, paths.diffractions.shape[1] == 2, origin, origin)
         transform(load_matrix(link.dyad, 0), link.coupling.sent.modes)
         store(gain[first:], 0, plane_wave_gain(link.coupling, 0, -1.0, 1.0 / length))
 
 
 @lean_kernel
-def _sum(paths: Paths, link: _Link, chosen: Index, first_chosen: Index, sums: Complex) -> None:
+def _sum(paths: Paths, link: _EdgeState, chosen: Index, first_chosen: Index, sums: Complex) -> None:
     for r in range(len(sums)):
         for first in range(first_chosen[r], first_chosen[r + 1], WIDTH):
             _add_bundle(paths, chosen[first : first_chosen[r + 1]], link)
@@ -78,15 +78,15 @@ def _sum(paths: Paths, link: _Link, chosen: Index, first_chosen: Index, sums: Co
 
 
 @lean_kernel
-def _each(paths: Paths, link: _Link, chosen: Index, start: int, out: Complex) -> None:
+def _each(paths: Paths, link: _EdgeState, chosen: Index, start: int, out: Complex) -> None:
     for first in range(0, out.shape[1], WIDTH):
         _add_bundle(paths, chosen[start + first :], link)
         separate(link.coupling.sums[0], out, first)
 
 
 @lean_kernel
-def _add_bundle(paths: Paths, chosen: Index, link: _Link) -> None:
-    coupling, double = link.coupling, paths.turns.shape[1] == 2
+def _add_bundle(paths: Paths, chosen: Index, link: _EdgeState) -> None:
+    coupling, double = link.coupling, paths.diffractions.shape[1] == 2
     _fill_bundles(paths, chosen, link)
     for a in range(len(coupling.tx.frame)):
         for b in range(len(coupling.rx.frame)):
@@ -96,10 +96,10 @@ def _add_bundle(paths: Paths, chosen: Index, link: _Link) -> None:
 
 
 @lean_kernel
-def _fill_bundles(paths: Paths, chosen: Index, link: _Link) -> None:
+def _fill_bundles(paths: Paths, chosen: Index, link: _EdgeState) -> None:
     """Prepare the first WIDTH of the chosen paths. If there are fewer, the last is repeated and counts for nothing."""
     last = len(chosen) - 1
-    order = paths.turns.shape[1]
+    order = paths.diffractions.shape[1]
     for number in range(order + 1):
         bundle = link.legs[_TO_TX if number == 0 else _TO_RX if number == order else _BETWEEN]
         for column in range(WIDTH):
@@ -112,15 +112,15 @@ def _fill_bundles(paths: Paths, chosen: Index, link: _Link) -> None:
             put_dyad(paths, leg, 1.0 if number else paths.attenuation[path], link.coefficients, bundle, column)
     for number in range(order):
         for column in range(WIDTH):
-            put_turn(paths.turns[chosen[min(column, last)], number], link.turns[number], column)
+            put_wedge(paths.diffractions[chosen[min(column, last)], number], link.wedges[number], column)
     middle, flattest = link.legs[_BETWEEN], zeros()
     if order == 2:
         # At a flatter angle, a lossy face would cancel a ray that skims it by more than it damps the ground wave.
-        flattest = load(link.turns[1].skims, 0) / np.sqrt(link.coupling.wavenumber[0] * load(middle.length, 0))
+        flattest = load(link.wedges[1].skims, 0) / np.sqrt(link.coupling.wavenumber[0] * load(middle.length, 0))
     for number in range(order):
-        prepare(link.turns[number], flattest, link.coefficients)
+        prepare(link.wedges[number], flattest, link.coefficients)
     if order == 2:
-        include_middle(link.turns[0], middle, link.turns[1])
+        include_middle(link.wedges[0], middle, link.wedges[1])
     for end in (_TO_TX, _TO_RX):
         coupling = link.coupling
         array, fields = (coupling.rx, coupling.received) if end == _TO_RX else (coupling.tx, coupling.sent)
@@ -129,9 +129,9 @@ def _fill_bundles(paths: Paths, chosen: Index, link: _Link) -> None:
 
 
 @inline
-def _between(link: _Link, double: bool, sent: Triple, received: Triple) -> Lanes:
+def _between(link: _EdgeState, double: bool, sent: Triple, received: Triple) -> Lanes:
     """Fill the dyad between the radiators at two offsets, and return their distance."""
-    first, last, wavenumber = link.turns[0], link.turns[int(double)], link.coupling.wavenumber[0]
+    first, last, wavenumber = link.wedges[0], link.wedges[int(double)], link.coupling.wavenumber[0]
     source = about_edge(load(link.legs[_TO_TX].length, 0), -load(first.cosine, 0), load(first.sine, 0), sent)
     target = about_edge(load(link.legs[_TO_RX].length, 0), load(last.cosine, 0), load(last.sine, 0), received)
     if double:

@@ -12,7 +12,7 @@ from hpcmimo.compiled.vecmath import cos_sin
 from hpcmimo.constants import Real
 from hpcmimo.rays.fields.bundle import WIDTH, Bundle, aligned_table, load, zeros
 from hpcmimo.rays.fields.modes import Modes
-from hpcmimo.rays.fields.patterns import Fields, coherency, fill_geometry, fill_modes
+from hpcmimo.rays.fields.patterns import PatternRows, coherency, fill_geometry, fill_modes
 
 _RINGS = 6  # of directions, for each degree
 _HIGHEST = 64  # degree up to which the whole array is sampled
@@ -29,20 +29,20 @@ def peak_power(array: Modes, wavenumber: float) -> float:
     span = float(np.linalg.norm(np.ptp(array.centres[0], axis=0)))
     whole = own + (degree_for(wavenumber * span) if span else 0)
     power, rings = aligned_rows(array.first_mode[-1] + 1, WIDTH), _RINGS * (whole if whole <= _HIGHEST else own)
-    _fill_peaks(array, wavenumber, rings, aligned_table(Bundle, 1), Fields.empty(array), power)
+    _fill_peaks(array, wavenumber, rings, aligned_table(Bundle, 1), PatternRows.empty(array), power)
     peaks = power.max(axis=1) / (1 - (math.pi / _RINGS) ** 2 / 4)
     return float(peaks[-1] if whole <= _HIGHEST else ((np.sqrt(peaks[:-1]) @ abs(array.per_wave[0])) ** 2).sum())
 
 
 @lean_kernel
-def fill_end(array: Modes, leg: Bundle, fields: Fields) -> None:
+def fill_end(array: Modes, leg: Bundle, fields: PatternRows) -> None:
     """Evaluate an array at which a bundle of legs arrives."""
     fill_geometry(array, 0, leg.arrival, -1.0, fields)
     fill_modes(array, 0, fields)
 
 
 @lean_kernel
-def _fill_peaks(array: Modes, wavenumber: float, rings: int, legs: Table, fields: Fields, power: Real) -> None:
+def _fill_peaks(array: Modes, wavenumber: float, rings: int, legs: Table, fields: PatternRows, power: Real) -> None:
     for ring in range(rings):
         cosine, sine = cos_sin(zeros() + (ring + 0.5) * math.pi / rings)
         for first in range(0, 2 * rings, WIDTH):

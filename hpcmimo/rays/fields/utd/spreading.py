@@ -24,7 +24,7 @@ from hpcmimo.rays.fields.bundle import (
     times,
     zeros,
 )
-from hpcmimo.rays.fields.utd.wedge import TurnBundle, fill_terms, fill_transitions
+from hpcmimo.rays.fields.utd.wedge import WedgeBundle, fill_terms, fill_transitions
 
 Triple: TypeAlias = tuple[Lanes, Lanes, Lanes]
 
@@ -48,7 +48,7 @@ def _polar(x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @lean_kernel
-def once(wedge: TurnBundle, source: Triple, target: Triple, wavenumber: float, out: Real) -> Lanes:
+def once(wedge: WedgeBundle, source: Triple, target: Triple, wavenumber: float, out: Real) -> Lanes:
     """Write the dyad of one diffraction between two radiators, times their distance, and return that distance."""
     across, along = source[1] + target[1], target[0] - source[0]
     length = np.maximum(np.sqrt(across * across + along * along), 1e-30)
@@ -62,7 +62,7 @@ def once(wedge: TurnBundle, source: Triple, target: Triple, wavenumber: float, o
 
 @lean_kernel
 def twice(
-    first: TurnBundle, span: Lanes, second: TurnBundle, source: Triple, target: Triple, wavenumber: float, out: Real
+    first: WedgeBundle, span: Lanes, second: WedgeBundle, source: Triple, target: Triple, wavenumber: float, out: Real
 ) -> Lanes:
     """The same for two diffractions, `span` apart. The first wedge's dyads include the leg between them.
 
@@ -119,7 +119,7 @@ def _product(first: Real, i: int, second: Real, j: int, nearer: Lanes) -> Pair:
 
 
 @lean_kernel
-def include_middle(first: TurnBundle, leg: Bundle, second: TurnBundle) -> None:
+def include_middle(first: WedgeBundle, leg: Bundle, second: WedgeBundle) -> None:
     """Carry the first wedge's dyads along the middle leg, and into the second wedge's axes."""
     rows, zero = second.rotation, zeros()
     rotation = (load(rows, 0), zero), (load(rows, 1), zero), (load(rows, 2), zero), (load(rows, 3), zero)

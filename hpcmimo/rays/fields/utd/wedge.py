@@ -37,11 +37,11 @@ from hpcmimo.rays.fields.bundle import (
 )
 from hpcmimo.rays.fields.dyads import Coefficients, locate
 from hpcmimo.rays.fields.utd.transition import transition, transition_slope
-from hpcmimo.rays.paths import NO_FACE, Turn
+from hpcmimo.rays.paths import NO_FACE, Diffraction
 
 
-class TurnBundle(Record):
-    """One diffraction of WIDTH paths. The first nine fields are those of `Turn`."""
+class WedgeBundle(Record):
+    """One diffraction of WIDTH paths. The first nine fields are those of `Diffraction`."""
 
     before: Row
     after: Row
@@ -70,7 +70,7 @@ class TurnBundle(Record):
 
 
 @inline
-def put_turn(turn: Turn, wedge: TurnBundle, column: int) -> None:
+def put_wedge(turn: Diffraction, wedge: WedgeBundle, column: int) -> None:
     wedge.before[0, column], wedge.after[0, column], wedge.opening[0, column] = turn.before, turn.after, turn.opening
     wedge.cosine[0, column], wedge.sine[0, column] = turn.cosine, turn.sine
     wedge.passes[0, column], wedge.skims[0, column] = turn.passes, turn.skims
@@ -79,7 +79,7 @@ def put_turn(turn: Turn, wedge: TurnBundle, column: int) -> None:
 
 
 @lean_kernel
-def prepare(wedge: TurnBundle, flattest: Lanes, coefficients: Coefficients) -> None:
+def prepare(wedge: WedgeBundle, flattest: Lanes, coefficients: Coefficients) -> None:
     """Work out what is the same for all radiators. `flattest` is the least angle between a ray and a face."""
     before, after, whole = load(wedge.before, 0), load(wedge.after, 0), math.pi * load(wedge.opening, 0)
     store(wedge.margins, 0, math.pi - after + before)
@@ -117,7 +117,7 @@ def prepare(wedge: TurnBundle, flattest: Lanes, coefficients: Coefficients) -> N
 
 
 @inline
-def _look_up(coefficients: Coefficients, wedge: TurnBundle, face: int, column: int) -> None:
+def _look_up(coefficients: Coefficients, wedge: WedgeBundle, face: int, column: int) -> None:
     interaction, pieces = wedge.faces[face, column], coefficients.pieces
     if interaction < 0:
         for part in range(4):
@@ -133,7 +133,7 @@ def _look_up(coefficients: Coefficients, wedge: TurnBundle, face: int, column: i
 
 
 @inline
-def _face(wedge: TurnBundle, face: int, sense: Lanes) -> Matrix:
+def _face(wedge: WedgeBundle, face: int, sense: Lanes) -> Matrix:
     """TE on all of the field, and TM − TE on its part in the plane of incidence."""
     u, v = load(wedge.cosines, face), load(wedge.cosine, 0) * load(wedge.sines, face)
     te, excess = load_pair(wedge.factors, 4 * face), load_pair(wedge.factors, 4 * face + 2)
@@ -161,7 +161,7 @@ def _shadow(through: Matrix, passes: Lanes) -> Matrix:
 
 
 @lean_kernel
-def fill_terms(wedge: TurnBundle, before: Lanes, after: Lanes, scale: Lanes, with_rates: bool) -> None:
+def fill_terms(wedge: WedgeBundle, before: Lanes, after: Lanes, scale: Lanes, with_rates: bool) -> None:
     """The four terms for legs turned by the angles `before` and `after`, where `scale` is √(2kL).
 
     A term is −cot(ε/2n)·sin(|ε|/2)/2n times the transition function: the coefficient times √(1/L)·sin β, and ∓½ on its
@@ -188,7 +188,7 @@ def fill_terms(wedge: TurnBundle, before: Lanes, after: Lanes, scale: Lanes, wit
 
 
 @lean_kernel
-def fill_transitions(wedge: TurnBundle, shortening: Lanes, stretch: Lanes, after: bool) -> None:
+def fill_transitions(wedge: WedgeBundle, shortening: Lanes, stretch: Lanes, after: bool) -> None:
     """Add what double diffraction needs: the terms for a scale that is shortened by some factor, and the slopes.
 
     A slope is a term's derivative by the angle `after`, or else by that before the edge, divided by the scale. There
@@ -206,6 +206,6 @@ def fill_transitions(wedge: TurnBundle, shortening: Lanes, stretch: Lanes, after
 
 
 @inline
-def _put_term(wedge: TurnBundle, term: int, argument: Lanes, row: int) -> None:
+def _put_term(wedge: WedgeBundle, term: int, argument: Lanes, row: int) -> None:
     (real, imag), weight = transition(argument), load(wedge.weights, term)
     store_pair(wedge.terms, row, (weight * real, weight * imag))

@@ -21,7 +21,7 @@ from hpcmimo.rays.paths import Limits
 from hpcmimo.rays.search.beams.visibility import LowerEnvelope, Sector, visible
 from hpcmimo.rays.search.numbering import OPAQUE
 from hpcmimo.rays.search.plan_view import PlanView, mirror
-from hpcmimo.rays.search.steps import allows
+from hpcmimo.rays.steps import allows
 
 MOST_BEAMS = 2**26
 _SLIVER = 1e-13  # rad; narrower beams are rounding errors at joints

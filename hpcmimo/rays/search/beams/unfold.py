@@ -17,7 +17,7 @@ from hpcmimo.rays.paths import Limits, Paths, Step
 from hpcmimo.rays.search.beams.beams import Beam
 from hpcmimo.rays.search.numbering import BACK, FRONT, GAP, THROUGH
 from hpcmimo.rays.search.plan_view import PlanView, interaction_at, mirror
-from hpcmimo.rays.search.steps import allows, put_axes
+from hpcmimo.rays.steps import allows, put_axes
 
 
 class Waypoint(Record):

@@ -29,7 +29,7 @@ class Sector(NamedTuple):
     near: Vector
 
 
-class _Piece(Record):
+class _EnvelopePiece(Record):
     """From the slope `start` on, this panel (or −1) is the nearest. One over its depth is offset + gradient · u."""
 
     start: float
@@ -47,7 +47,9 @@ class LowerEnvelope(NamedTuple):
 
     @classmethod
     def empty(cls, panels: int) -> "LowerEnvelope":
-        return cls(_Piece.table(8 * panels + 8), _Piece.table(8 * panels + 8), np.empty(DEEPEST, np.int64))
+        return cls(
+            _EnvelopePiece.table(8 * panels + 8), _EnvelopePiece.table(8 * panels + 8), np.empty(DEEPEST, np.int64)
+        )
 
 
 @lean_kernel

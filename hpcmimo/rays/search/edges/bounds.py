@@ -107,7 +107,7 @@ def _bins(first: float, last: float, scales: tuple[float, float], blur: float) -
 
 
 @inline
-def turn_bound(bounds: Bounds, edge: Edge, before: Lanes, after: float, width: Lanes, blur: float) -> Lanes:
+def diffraction_bound(bounds: Bounds, edge: Edge, before: Lanes, after: float, width: Lanes, blur: float) -> Lanes:
     """The most that an edge passes on of the field over the whole length, for numbers or for lanes.
 
     A term is at most ½. Since |F| ≤ 1, it is also at most `width`·cot(ε/2n)/2n at an angle ε from its boundary, where

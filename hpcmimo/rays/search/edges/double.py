@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hpcmimo.compiled.jit import inline, lean_kernel
 from hpcmimo.compiled.vectors import Vector, cross, dot, flag, minus, moved, row, scaled, unit, vector, whole_number
 from hpcmimo.rays.paths import Limits, Paths
-from hpcmimo.rays.search.edges.bounds import Bounds, turn_bound
+from hpcmimo.rays.search.edges.bounds import Bounds, diffraction_bound
 from hpcmimo.rays.search.edges.edges import (
     Edge,
     angle_of,
@@ -14,15 +14,15 @@ from hpcmimo.rays.search.edges.edges import (
     keller_point,
     local,
     point_on,
-    put_turn,
+    put_diffraction,
     radius_of,
 )
 from hpcmimo.rays.search.edges.ends import EdgeLegs, ReceiverPoint, affordable, local_image, strength_from, undo_nudge
 from hpcmimo.rays.search.edges.single import Join
 from hpcmimo.rays.search.fans.legs import Leg, Legs, image
-from hpcmimo.rays.search.fans.tracks import NO_EDGE, Course
+from hpcmimo.rays.search.fans.tracks import NO_EDGE, LegEnds
 from hpcmimo.rays.search.fans.walk import Walker, walk
-from hpcmimo.rays.search.steps import NO_ROOM, axes_of
+from hpcmimo.rays.steps import NO_ROOM, axes_of
 from hpcmimo.scene.wedges import ON_FACE
 
 _CLOSEST = 4 * ON_FACE  # m between one edge and the point on the other; any closer, the path turns at a corner
@@ -144,7 +144,7 @@ def _bound(bounds: Bounds, one: _Bend, two: _Bend) -> float:
         outer = math.sqrt(bend.outer[0] ** 2 + bend.outer[1] ** 2)
         width = math.sqrt((outer + middle) / (2 * math.pi * bounds.wavenumber * bend.outer[1] * radius_of(bend.inner)))
         angle = _inner_angle(bend, _FIRST_FACE if _lies(bend, _FIRST_FACE) else _OPEN)
-        whole, total = whole + outer, total * turn_bound(bounds, bend.edge, bend.outer[2], angle, width, 0.0)
+        whole, total = whole + outer, total * diffraction_bound(bounds, bend.edge, bend.outer[2], angle, width, 0.0)
         correlation *= outer / (outer + middle)
     # Slope diffraction adds at most this share.
     return (1 + math.sqrt(correlation)) * total / whole
@@ -212,13 +212,13 @@ def _confirm(
             normals = _in_scene(one.edge, _normal(one.edge, first)), _in_scene(two.edge, _normal(two.edge, last))
             if dot(normals[0], image(tables[1].chains, legs[1], normals[1], 0.0)) < -0.5:
                 continue
-            if count == len(out.turns):
+            if count == len(out.diffractions):
                 return -1
             start, end = _aside(one, normals[int(first == _OPEN)]), _aside(two, normals[int(last != _OPEN)])
             courses = (
-                Course(one.point, tx[0], along[0], NO_EDGE, flag(True)),
-                Course(start, end, along[0], along[1], flag(False)),
-                Course(two.point, vector(rx.point), along[1], NO_EDGE, flag(False)),
+                LegEnds(one.point, tx[0], along[0], NO_EDGE, flag(True)),
+                LegEnds(start, end, along[0], along[1], flag(False)),
+                LegEnds(two.point, vector(rx.point), along[1], NO_EDGE, flag(False)),
             )
             total, passed = 0, 0
             for i in range(3):
@@ -233,9 +233,9 @@ def _confirm(
                 undo_nudge(out, 3 * count + 2, vector(rx.move))
                 middle = math.sqrt(dot(one.inner, one.inner))
                 angles = one.outer[2], _inner_angle(one, first), one.inner[2] / middle, radius_of(one.inner) / middle
-                put_turn(out.turns[count, 0], one.edge, angles, limits, others, total)
+                put_diffraction(out.diffractions[count, 0], one.edge, angles, limits, others, total)
                 angles = _inner_angle(two, last), two.outer[2], -two.inner[2] / middle, radius_of(two.inner) / middle
-                put_turn(out.turns[count, 1], two.edge, angles, limits, others, total)
+                put_diffraction(out.diffractions[count, 1], two.edge, angles, limits, others, total)
                 _put_middle(out, count, middle, along[1], first != _OPEN or last != _OPEN)
                 count += 1
     return count
@@ -243,7 +243,7 @@ def _confirm(
 
 @inline
 def _put_middle(out: Paths, path: int, length: float, edge: Vector, skims: bool) -> None:
-    turn, (u, v, ahead) = out.turns[path, 1], axes_of(out.arrival, 3 * path + 1)
+    turn, (u, v, ahead) = out.diffractions[path, 1], axes_of(out.arrival, 3 * path + 1)
     across = unit(cross(ahead, edge))
     turn.rotation[0], turn.rotation[1] = dot(across, u), dot(across, v)
     turn.rotation[2], turn.rotation[3] = dot(cross(across, ahead), u), dot(cross(across, ahead), v)

@@ -9,7 +9,7 @@ from hpcmimo.compiled.jit import inline
 from hpcmimo.compiled.records import Float3, Record, Table
 from hpcmimo.compiled.vectors import Vector, dot, minus, moved, row, vector
 from hpcmimo.constants import Index, Real
-from hpcmimo.rays.paths import NO_FACE, Limits, Turn
+from hpcmimo.rays.paths import NO_FACE, Diffraction, Limits
 from hpcmimo.rays.search.numbering import FRONT, THROUGH, Numbering
 from hpcmimo.scene.wedges import Wedges
 
@@ -21,7 +21,7 @@ class Edge(Record):
     axes: Annotated[Real, "(3,3)f8"]
     length: float
     opening: float
-    faces: Annotated[Index, "4i4"]  # as in `Turn`
+    faces: Annotated[Index, "4i4"]  # as in `Diffraction`
     number: int
 
 
@@ -94,7 +94,7 @@ def keller_point(source: Vector, target: Vector) -> float:
 
 @inline
 def cone_angles(incoming: Incoming, target: Vector) -> tuple[float, float, float, float]:
-    """The first four fields of the `Turn` from a leg to a `cylindrical` point."""
+    """The first four fields of the `Diffraction` from a leg to a `cylindrical` point."""
     source = vector(incoming.image)
     across, along = source[1] + target[1], target[0] - source[0]
     scale = 1 / math.sqrt(across * across + along * along)
@@ -102,8 +102,8 @@ def cone_angles(incoming: Incoming, target: Vector) -> tuple[float, float, float
 
 
 @inline
-def put_turn(
-    turn: Turn, edge: Edge, angles: tuple[float, float, float, float], limits: Limits, others: int, passed: int
+def put_diffraction(
+    turn: Diffraction, edge: Edge, angles: tuple[float, float, float, float], limits: Limits, others: int, passed: int
 ) -> None:
     """Write a diffraction of a path that has `passed` transmissions and `others` further interactions."""
     through = passed + (1 if edge.faces[3] == NO_FACE else 2)

@@ -13,9 +13,9 @@ from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.search.edges.bounds import Bounds, strength
 from hpcmimo.rays.search.edges.edges import Edge, Incoming, by_edge, cylindrical
 from hpcmimo.rays.search.fans.legs import Leg, Legs, image
-from hpcmimo.rays.search.fans.tracks import NO_EDGE, Course, Crossing, Track, in_lanes, lay_track
+from hpcmimo.rays.search.fans.tracks import NO_EDGE, Crossing, LegEnds, Track, in_lanes, lay_track
 from hpcmimo.rays.search.fans.walk import Walker
-from hpcmimo.rays.search.steps import axes_of
+from hpcmimo.rays.steps import axes_of
 
 AXIAL, RADIAL, ANGLE, STRENGTH, INTERACTIONS, BUNDLE_ROWS = range(6)  # the rows of lanes in `TransmitterLegs.bundles`
 
@@ -115,7 +115,7 @@ def _lay_tracks(walker: Walker, edges: Table, source: Vector, lit: EdgeLegs, tra
         if used + len(walker.crossings) > len(crossings):
             return False
         if upright(edge):
-            tracks[i].first, course = used, Course(row(edge.ends, 0), source, row(edge.axes, 2), NO_EDGE, flag(True))
+            tracks[i].first, course = used, LegEnds(row(edge.ends, 0), source, row(edge.axes, 2), NO_EDGE, flag(True))
             lay_track(walker.walls, lit.legs.chains, chain, course, tracks[i], crossings)
             used += max(tracks[i].count, 0)
     return True

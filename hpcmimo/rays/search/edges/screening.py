@@ -9,7 +9,7 @@ from hpcmimo.compiled.lanes import bits
 from hpcmimo.compiled.records import Table
 from hpcmimo.compiled.vectors import Vector, vector
 from hpcmimo.rays.fields.bundle import load
-from hpcmimo.rays.search.edges.bounds import Bounds, turn_bound
+from hpcmimo.rays.search.edges.bounds import Bounds, diffraction_bound
 from hpcmimo.rays.search.edges.edges import Edge, cylindrical, local
 from hpcmimo.rays.search.edges.ends import (
     ANGLE,
@@ -74,5 +74,5 @@ def joinable(
         return meeting
     whole, nearest = whole - blur, target[1] - blur
     width = np.sqrt(whole / (radial * (2 * math.pi * bounds.wavenumber * nearest)))
-    turn = turn_bound(bounds, edge, load(bundles, first + ANGLE), target[2], width, blur / nearest)
+    turn = diffraction_bound(bounds, edge, load(bundles, first + ANGLE), target[2], width, blur / nearest)
     return meeting & bits(load(bundles, first + STRENGTH) * turn >= least * whole)

@@ -29,7 +29,7 @@ from hpcmimo.rays.search.edges.screening import screen
 from hpcmimo.rays.search.edges.single import Join, join_single
 from hpcmimo.rays.search.fans.fans import MOST_FANS, TooManyFans
 from hpcmimo.rays.search.fans.layout import Layout, layout_of
-from hpcmimo.rays.search.fans.legs import LegFinder, Legs, Near, Spans
+from hpcmimo.rays.search.fans.legs import Endpoints, LegFinder, Legs, NearbyFans
 from hpcmimo.rays.search.fans.walk import Walker
 from hpcmimo.rays.search.plan_view import plan_view
 from hpcmimo.scene.building import Scene
@@ -51,14 +51,14 @@ class EdgeLayout(NamedTuple):
         return cls(layout, edges_of(wedges_of(scene), layout.numbers))
 
     @property
-    def spans(self) -> Spans:
-        return Spans(np.ascontiguousarray(self.edges["ends"]), ON_FACE)
+    def spans(self) -> Endpoints:
+        return Endpoints(np.ascontiguousarray(self.edges["ends"]), ON_FACE)
 
     def finder(self, budgets: Index, most: int) -> LegFinder:
         return LegFinder(self.layout, self.spans, budgets, most)
 
     def legs_from(self, point: Real, budget: Index, most: int) -> tuple[EdgeLegs, int]:
-        finder = LegFinder(self.layout, Spans.of_points(point[None]), budget[None], most)
+        finder = LegFinder(self.layout, Endpoints.of_points(point[None]), budget[None], most)
         return edge_legs(finder.all_legs(self.spans), self.edges, tuple(point)), len(finder.fans)
 
     def legs_between(self, budgets: Index, most: int) -> tuple[EdgeLegs, int]:
@@ -104,19 +104,21 @@ class EdgeSearch:
         self._buffers = {order: DiffractedBuffer(order) for order in orders}
         self._bounded, self.interactions = lru_cache(maxsize=128)(self._bound), tuple(plan.layout.numbers)
 
-    def groups(self, receivers: Real) -> Iterator[tuple[Index, Near]]:
+    def groups(self, receivers: Real) -> Iterator[tuple[Index, NearbyFans]]:
         """Rows of the (n, 3) receivers that lie close together, each with what `legs_to` needs to know of them."""
-        return self._finder.groups(Spans.of_points(self._layout.nudged(receivers)[0]))
+        return self._finder.groups(Endpoints.of_points(self._layout.nudged(receivers)[0]))
 
-    def legs_to(self, receivers: Real, near: Near) -> ReceiverLegs:
+    def legs_to(self, receivers: Real, near: NearbyFans) -> ReceiverLegs:
         """Each receiver's own legs. They last until this thread asks again."""
         points, moves = self._layout.nudged(receivers)
-        chosen = _in_order(legs := self._finder.legs(Spans.of_points(points), near))
+        chosen = _in_order(legs := self._finder.legs(Endpoints.of_points(points), near))
         first = np.searchsorted(legs.rows["target"][chosen], np.arange(len(points) + 1))
         rows = ReceiverPoint.table(len(points), point=points, move=moves, first=first[:-1], last=first[1:])
         return ReceiverLegs(rows, legs, chosen)
 
-    def screened(self, receivers: Real, near: Near, weakest: Sequence[tuple[float, Real]]) -> list[ReceiverLegs] | None:
+    def screened(
+        self, receivers: Real, near: NearbyFans, weakest: Sequence[tuple[float, Real]]
+    ) -> list[ReceiverLegs] | None:
         """The same for each of several `weakest`, as in `paths`, with one short list of legs for all the receivers.
 
         It is None where that does not pay or apply. The paths are the same either way.
@@ -126,7 +128,7 @@ class EdgeSearch:
         centre, blur = (low + high) / 2, float(np.linalg.norm(high - low)) / 2
         if self._orders != (1,) or len(points) < 3 or blur > _WIDEST or not all(least.all() for _, least in weakest):
             return None
-        span = Spans(np.array([[[*centre[:2], low[2]], [*centre[:2], high[2]]]]), 0.0)
+        span = Endpoints(np.array([[[*centre[:2], low[2]], [*centre[:2], high[2]]]]), 0.0)
         chosen, found = _in_order(legs := self._finder.legs(span, near._replace(margin=blur))), []
         for frequency, least in weakest:
             (bounds, tx), kept = self._bounded(frequency), np.empty(len(chosen), bool)

@@ -14,9 +14,9 @@ from hpcmimo.rays.search.edges.bounds import Bounds
 from hpcmimo.rays.search.edges.ends import ReceiverLegs, TransmitterLegs, affordable, strength_from, undo_nudge, upright
 from hpcmimo.rays.search.edges.screening import cheap_enough, joinable
 from hpcmimo.rays.search.fans.legs import Leg, image
-from hpcmimo.rays.search.fans.tracks import NO_EDGE, Course, lay_track
+from hpcmimo.rays.search.fans.tracks import NO_EDGE, LegEnds, lay_track
 from hpcmimo.rays.search.fans.walk import Walker, follow
-from hpcmimo.rays.search.steps import BLOCKED, NO_ROOM
+from hpcmimo.rays.steps import BLOCKED, NO_ROOM
 
 
 class Join(NamedTuple):
@@ -63,7 +63,7 @@ def join_single(join: Join, out: Paths) -> bool:
                     others = 1 + incoming.reflections + leg.reflections
                     if not 0 <= place < edge.length or others - 1 > limits.reflections:
                         continue
-                    if count == len(out.turns):
+                    if count == len(out.diffractions):
                         return False
                     room = min(limits.transmissions, limits.interactions - others)
                     passed, own, laid = _walk_both(join, edge, place, room, i, r, leg, laid, out, count)
@@ -76,7 +76,7 @@ def join_single(join: Join, out: Paths) -> bool:
                             continue
                     if passed >= 0:
                         angles = edges.cone_angles(incoming, target)
-                        edges.put_turn(out.turns[count, 0], edge, angles, limits, others, passed)
+                        edges.put_diffraction(out.diffractions[count, 0], edge, angles, limits, others, passed)
                         count += 1
         out.first_path[r + 1] = count
     return True
@@ -102,7 +102,7 @@ def _walk_both(
             ready = upright(edge)
             if ready:
                 track, crossings = tx.tracks[i], tx.crossings
-        course = Course(point, to, row(edge.axes, 2), NO_EDGE, end == 0)
+        course = LegEnds(point, to, row(edge.axes, 2), NO_EDGE, end == 0)
         if not ready:
             lay_track(walker.walls, legs.chains, whole_number(own.chain), course, track, crossings)
         passed = follow(walker, track, crossings, legs.rows, own, course, out, 2 * path + end)

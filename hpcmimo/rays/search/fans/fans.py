@@ -18,7 +18,7 @@ from hpcmimo.rays.paths import Limits
 from hpcmimo.rays.search.fans import lines
 from hpcmimo.rays.search.numbering import OPAQUE
 from hpcmimo.rays.search.plan_view import PlanView, Segment, segment_of, side
-from hpcmimo.rays.search.steps import allows
+from hpcmimo.rays.steps import allows
 from hpcmimo.scene.bvh import DEEPEST
 from hpcmimo.scene.wedges import ON_FACE
 

@@ -40,18 +40,18 @@ class Legs(NamedTuple):
     chains: Table
 
 
-class Spans(NamedTuple):
+class Endpoints(NamedTuple):
     """Points or edges at which legs start or end."""
 
     ends: Real  # (n, 2, 3) the lower end first
     slop: float  # a face that comes this close to the whole of one is its own, and does not mirror it
 
     @classmethod
-    def of_points(cls, points: Real) -> "Spans":
+    def of_points(cls, points: Real) -> "Endpoints":
         return cls(np.repeat(points[:, None], 2, axis=1), 0.0)
 
 
-class _Held(Record):
+class _ChainAtTarget(Record):
     """A chain with the least transmissions and all the levels of its fans that touch a target."""
 
     chain: Int32
@@ -59,7 +59,7 @@ class _Held(Record):
     levels: int
 
 
-class Near(NamedTuple):
+class NearbyFans(NamedTuple):
     """The fans that come near a group of targets, and working arrays."""
 
     fans: Table
@@ -71,29 +71,29 @@ class Near(NamedTuple):
 class LegFinder:
     """The legs from a set of emitters to any targets. See `trace_fans` for `budgets` and `most`."""
 
-    def __init__(self, layout: Layout, emitters: Spans, budgets: Index, most: int) -> None:
+    def __init__(self, layout: Layout, emitters: Endpoints, budgets: Index, most: int) -> None:
         view, plan = layout.view, emitters.ends[..., :2]
         levels = layout.level_sets(panels_of(layout.scene).ends), layout.level_sets(plan)
         self.fans, self.chains = trace_fans(view, levels[0], plan, levels[1], budgets, emitters.slop, most)
         self._scene, self._buffer = (view.panels, layout.levels.rows, emitters, budgets), threading.local()
 
-    def groups(self, targets: Spans) -> Iterator[tuple[Index, Near]]:
+    def groups(self, targets: Endpoints) -> Iterator[tuple[Index, NearbyFans]]:
         """Rows of targets that lie close together, each with the fans that come near them."""
         fans, place = np.arange(len(self.fans), dtype=np.int32), np.empty(len(self.chains), np.int32)
         for rows, near in neighbourhoods(targets.ends[..., :2].reshape(-1, 4), fans, self._towards):
-            yield rows, Near(self.fans.take(near), np.empty(len(near), _Held.dtype), place)
+            yield rows, NearbyFans(self.fans.take(near), np.empty(len(near), _ChainAtTarget.dtype), place)
 
     def _towards(self, numbers: Index, segments: Real) -> Index:
         return _overlapping(self.fans, numbers, *bounding_box(segments.reshape(-1, 2)))
 
-    def legs(self, targets: Spans, near: Near) -> Legs:
+    def legs(self, targets: Endpoints, near: NearbyFans) -> Legs:
         """The legs to some of a group's targets. They last until this thread asks again."""
         first, rows = np.zeros(len(targets.ends) + 1, np.int64), getattr(self._buffer, "rows", Leg.table(0))
         while not _find(near, *self._scene, targets, Legs(first, rows, self.chains)):
             rows = self._buffer.rows = Leg.table(2 * len(rows) + 2**10)
         return Legs(first, rows[: first[-1]], self.chains)
 
-    def all_legs(self, targets: Spans) -> Legs:
+    def all_legs(self, targets: Endpoints) -> Legs:
         """The legs to any number of targets, in no order of theirs, so that `first` means nothing."""
         parts, count = [Leg.table(0)], 0
         for numbers, near in self.groups(targets):
@@ -124,7 +124,9 @@ def _overlapping(fans: Table, numbers: Index, x: float, y: float, half_x: float,
 
 
 @lean_kernel
-def _find(near: Near, panels: Table, levels: Table, emitters: Spans, budgets: Index, targets: Spans, out: Legs) -> bool:
+def _find(
+    near: NearbyFans, panels: Table, levels: Table, emitters: Endpoints, budgets: Index, targets: Endpoints, out: Legs
+) -> bool:
     """Fill `out`, and return whether it had room."""
     count = 0
     for target in range(len(targets.ends)):
@@ -151,7 +153,7 @@ def _find(near: Near, panels: Table, levels: Table, emitters: Spans, budgets: In
 
 
 @inline
-def _hold(near: Near, first: Vector, last: Vector) -> int:
+def _hold(near: NearbyFans, first: Vector, last: Vector) -> int:
     """Merge the fans that a segment touches by their chains, and return how many chains those are."""
     (fans, held, place, margin), found, count = near, 0, 0
     if first[0] == last[0] and first[1] == last[1]:

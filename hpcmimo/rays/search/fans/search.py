@@ -13,10 +13,10 @@ from hpcmimo.rays.paths import Limits, Paths, SearchSize
 from hpcmimo.rays.search.batches import MOST_PATHS, Batches
 from hpcmimo.rays.search.fans.fans import FAN_BYTES, FAN_SECONDS, MOST_FANS, TooManyFans
 from hpcmimo.rays.search.fans.layout import layout_of
-from hpcmimo.rays.search.fans.legs import LegFinder, Legs, Spans
-from hpcmimo.rays.search.fans.tracks import NO_EDGE, Course, lay_track
+from hpcmimo.rays.search.fans.legs import Endpoints, LegFinder, Legs
+from hpcmimo.rays.search.fans.tracks import NO_EDGE, LegEnds, lay_track
 from hpcmimo.rays.search.fans.walk import Walker, follow
-from hpcmimo.rays.search.steps import NO_ROOM, allows, axes_of
+from hpcmimo.rays.steps import NO_ROOM, allows, axes_of
 from hpcmimo.scene.building import Scene
 
 WALK_SECONDS = 3e-7
@@ -30,7 +30,7 @@ class FanSearch:
     def __init__(self, scene: Scene, source: Real, limits: Limits, lowest: float, highest: float) -> None:
         self._layout = layout = layout_of(scene, source, np.array([lowest, highest]))
         try:
-            self._finder = LegFinder(layout, Spans.of_points(layout.source()[0]), np.array([limits]), MOST_FANS)
+            self._finder = LegFinder(layout, Endpoints.of_points(layout.source()[0]), np.array([limits]), MOST_FANS)
         except TooManyFans:
             remedy = "Lower max_interactions or max_reflections."
             raise InputError(f"The search needs over {MOST_FANS:,} beams. {remedy}") from None
@@ -41,9 +41,9 @@ class FanSearch:
         (points, moves), ((source,), (move,)) = self._layout.nudged(receivers), self._layout.source()
         batches, walker = Batches(), Walker.of(self._layout, self._limits.reflections)
         confirm = partial(_confirm, walker, self._limits, (tuple(source), tuple(move)))
-        for group, near in self._finder.groups(Spans.of_points(points)):
+        for group, near in self._finder.groups(Endpoints.of_points(points)):
             for rows in np.array_split(group, -(-len(group) // 8)):
-                legs = self._finder.legs(Spans.of_points(points[rows]), near)
+                legs = self._finder.legs(Endpoints.of_points(points[rows]), near)
                 yield from batches.of(rows, partial(confirm, legs, points[rows], moves[rows]))
 
 
@@ -57,7 +57,7 @@ def _confirm(
     """
     count, track = 0, walker.tracks[0]
     for r in range(start, len(rx)):
-        course = Course(tx[0], row(rx, r), NO_EDGE, NO_EDGE, flag(False))
+        course = LegEnds(tx[0], row(rx, r), NO_EDGE, NO_EDGE, flag(False))
         for leg in legs.rows[legs.first[r] : legs.first[r + 1]]:
             if leg.parent < 0:
                 lay_track(walker.walls, legs.chains, whole_number(leg.chain), course, track, walker.track_crossings)
@@ -79,7 +79,7 @@ def _confirm(
 def size_of_fan_search(scene: Scene, source: Real, limits: Limits, samples: Real) -> SearchSize:
     """Estimate a search, and refuse one that would explode. `samples` are receivers."""
     layout = layout_of(scene, source, samples[:, 2])
-    start, ends = Spans.of_points(layout.source()[0]), Spans.of_points(layout.nudged(samples)[0])
+    start, ends = Endpoints.of_points(layout.source()[0]), Endpoints.of_points(layout.nudged(samples)[0])
 
     def measure(depth: int) -> tuple[Real, float]:
         try:

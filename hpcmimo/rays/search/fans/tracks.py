@@ -77,7 +77,7 @@ def reverse(items: Index, count: int) -> None:
         items[i], items[count - 1 - i] = items[count - 1 - i], items[i]
 
 
-class Course(NamedTuple):
+class LegEnds(NamedTuple):
     """The two points between which a leg is walked."""
 
     start: Vector
@@ -88,7 +88,7 @@ class Course(NamedTuple):
 
 
 @lean_kernel
-def lay_track(walls: Walls, chains: Table, chain: int, course: Course, track: Track, out: Table) -> None:
+def lay_track(walls: Walls, chains: Table, chain: int, course: LegEnds, track: Track, out: Table) -> None:
     """Write the track of a chain, with its crossings from `track.first` on."""
     panels, mirrors, count, start, end = walls.panels, walls.mirrors, 0, course.start, course.end
     while chains[chain].parent >= 0:

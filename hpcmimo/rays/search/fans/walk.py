@@ -11,10 +11,10 @@ from hpcmimo.compiled.vectors import Vector, cross, dot, mirrored, moved, scaled
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.search.fans.layout import Layout, Levels
 from hpcmimo.rays.search.fans.legs import Leg, Legs
-from hpcmimo.rays.search.fans.tracks import Course, Crossing, Track, Walls, holds, insert, lay_track, reverse
+from hpcmimo.rays.search.fans.tracks import Crossing, LegEnds, Track, Walls, holds, insert, lay_track, reverse
 from hpcmimo.rays.search.numbering import BACK, FRONT, GAP, THROUGH
 from hpcmimo.rays.search.plan_view import interaction_at
-from hpcmimo.rays.search.steps import BLOCKED, NO_ROOM, put_axes, put_step
+from hpcmimo.rays.steps import BLOCKED, NO_ROOM, put_axes, put_step
 from hpcmimo.scene.polygons import contains
 
 
@@ -36,7 +36,7 @@ class Walker(NamedTuple):
 
 
 @lean_kernel
-def walk(walker: Walker, legs: Legs, leg: Leg, course: Course, out: Paths, slot: int) -> int:
+def walk(walker: Walker, legs: Legs, leg: Leg, course: LegEnds, out: Paths, slot: int) -> int:
     """Walk a leg and write it as leg number `slot`. Return its transmissions, or BLOCKED or NO_ROOM."""
     lay_track(walker.walls, legs.chains, whole_number(leg.chain), course, walker.tracks[0], walker.track_crossings)
     return follow(walker, walker.tracks[0], walker.track_crossings, legs.rows, leg, course, out, slot)
@@ -44,7 +44,7 @@ def walk(walker: Walker, legs: Legs, leg: Leg, course: Course, out: Paths, slot:
 
 @inline
 def follow(
-    walker: Walker, track: Track, crossings: Table, rows: Table, leg: Leg, course: Course, out: Paths, slot: int
+    walker: Walker, track: Track, crossings: Table, rows: Table, leg: Leg, course: LegEnds, out: Paths, slot: int
 ) -> int:
     """The same for a leg whose track is laid."""
     if track.count < 0:
@@ -68,7 +68,7 @@ def follow(
 
 
 @inline
-def _meet_levels(walker: Walker, bounces: int, course: Course, rise: float, count: int) -> int:
+def _meet_levels(walker: Walker, bounces: int, course: LegEnds, rise: float, count: int) -> int:
     """Insert every level that the leg meets. Return the number of crossings, or −1 if it misses a mirror."""
     levels, mirrors, up = walker.levels.rows, walker.walls.mirrors, (0.0, 0.0, 1.0)
     z, walked, rate = course.start[2], 0.0, 1 / rise
@@ -89,7 +89,7 @@ def _meet_levels(walker: Walker, bounces: int, course: Course, rise: float, coun
 
 
 @inline
-def _write(walker: Walker, count: int, course: Course, span: Vector, out: Paths, slot: int) -> int:
+def _write(walker: Walker, count: int, course: LegEnds, span: Vector, out: Paths, slot: int) -> int:
     """Write the steps at which the leg meets a face and not an opening. Return how many, or −1 if it cannot go on."""
     length, pole, panels = math.sqrt(dot(span, span)), course.start_edge, walker.walls.panels
     point, ahead, step, walked = course.start, scaled(1 / length, span), out.first_step[slot], 0.0

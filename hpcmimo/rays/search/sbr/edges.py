@@ -22,10 +22,10 @@ from hpcmimo.rays.search.batches import PATH_BYTES, DiffractedBuffer, neighbourh
 from hpcmimo.rays.search.edges import edges
 from hpcmimo.rays.search.edges.edges import Edge, Incoming
 from hpcmimo.rays.search.sbr.commuting import representatives
-from hpcmimo.rays.search.sbr.images import Images, Start, aims_at, list_mirrors, place_corners, towards, walk
+from hpcmimo.rays.search.sbr.images import ImageSources, LegStart, aims_at, list_mirrors, place_corners, towards, walk
 from hpcmimo.rays.search.sbr.launch import MirrorSequence, launch, ring_sizes
 from hpcmimo.rays.search.sbr.search import CAST_SECONDS, LONGEST_LAUNCH, MeshSearch, size_of_mesh_search
-from hpcmimo.rays.search.steps import BLOCKED
+from hpcmimo.rays.steps import BLOCKED
 from hpcmimo.scene.mesh import MeshScene
 from hpcmimo.scene.wedges import ON_FACE, wedges_of
 
@@ -41,7 +41,7 @@ class _Pieces(NamedTuple):
     planes: Index  # (pieces, 2) those of their faces
 
 
-class _Legs(NamedTuple):
+class _MeshLegs(NamedTuple):
     """The sequences of mirrors between the transmitter and the pieces, and between the pieces and anywhere."""
 
     first_lit: Index  # (pieces + 1,)
@@ -50,7 +50,7 @@ class _Legs(NamedTuple):
     piece: Index  # of each of those
 
 
-class _Leg(NamedTuple):
+class _MeshLeg(NamedTuple):
     """A sequence of mirrors between an edge and an antenna."""
 
     sequences: Table
@@ -91,7 +91,10 @@ class MeshEdgeSearch:
             tables.append(sequences.copy())
             count, self.casts = count + len(sequences), self.casts + casts
         piece = np.repeat(reached, [len(table) for table in tables[1:]])
-        self._legs, self._distinct = _Legs(first_lit, lit, MirrorSequence.joined(tables), piece), np.hstack(distinct)
+        self._legs, self._distinct = (
+            _MeshLegs(first_lit, lit, MirrorSequence.joined(tables), piece),
+            np.hstack(distinct),
+        )
         self.beam_count = count
 
     def _lit(self) -> Iterator[Table]:
@@ -148,7 +151,7 @@ def _pieces(whole: Table, planes: Index) -> _Pieces:
 
 
 @lean_kernel
-def _find_lit(images: Images, pieces: _Pieces, rows: Index, numbers: Index, scratch: Paths, out: Table) -> int:
+def _find_lit(images: ImageSources, pieces: _Pieces, rows: Index, numbers: Index, scratch: Paths, out: Table) -> int:
     """List the transmitter's sequences that reach each of some pieces, and return their number."""
     count, limits = 0, images.scene.limits
     for piece in rows:
@@ -168,7 +171,9 @@ def _find_lit(images: Images, pieces: _Pieces, rows: Index, numbers: Index, scra
 
 
 @lean_kernel
-def _join(images: Images, limits: Limits, pieces: _Pieces, legs: _Legs, rx: MeshReceivers, out: Paths) -> bool:
+def _join(
+    images: ImageSources, limits: Limits, pieces: _Pieces, legs: _MeshLegs, rx: MeshReceivers, out: Paths
+) -> bool:
     """Fill `out` for all the receivers, and return whether it had room."""
     count = whole_number(0)
     for r in range(len(rx.points)):
@@ -186,7 +191,7 @@ def _join(images: Images, limits: Limits, pieces: _Pieces, legs: _Legs, rx: Mesh
                 others = 1 + incoming.reflections + leaving.reflections
                 if not 0 <= place < edge.length or others - 1 > limits.reflections:
                     continue
-                if count == len(out.turns) or out.first_step[2 * count] + limits.interactions > len(out.steps):
+                if count == len(out.diffractions) or out.first_step[2 * count] + limits.interactions > len(out.steps):
                     return False
                 if not tried:
                     tried, fewest = True, _fewest(images, leg, pieces, piece, spare, out, 2 * count)
@@ -197,36 +202,38 @@ def _join(images: Images, limits: Limits, pieces: _Pieces, legs: _Legs, rx: Mesh
                 after = _follow(images, leg, start, room - before, out, 2 * count + 1) if before >= 0 else BLOCKED
                 if after >= 0:
                     angles = edges.cone_angles(incoming, target)
-                    edges.put_turn(out.turns[count, 0], edge, angles, limits, others, before + after)
+                    edges.put_diffraction(out.diffractions[count, 0], edge, angles, limits, others, before + after)
                     count += 1
         out.first_path[r + 1] = count
     return True
 
 
 @inline
-def _start(pieces: _Pieces, piece: int, place: float) -> Start:
+def _start(pieces: _Pieces, piece: int, place: float) -> LegStart:
     edge: Edge = pieces.edges[piece]
     planes = pieces.planes[piece, 0], pieces.planes[piece, 1]
-    return Start(edges.point_on(edge, place), row(edge.axes, 2), planes, _CLEAR)
+    return LegStart(edges.point_on(edge, place), row(edge.axes, 2), planes, _CLEAR)
 
 
 @inline
-def _to_transmitter(images: Images, number: int) -> _Leg:
+def _to_transmitter(images: ImageSources, number: int) -> _MeshLeg:
     nudged, image = vector(images.sequences[0].image), vector(images.sequences[number].image)
-    return _Leg(images.sequences, number, flag(False), images.source, nudged, image)
+    return _MeshLeg(images.sequences, number, flag(False), images.source, nudged, image)
 
 
 @inline
-def _to_receiver(images: Images, sequences: Table, number: int, rx: MeshReceivers, r: int) -> _Leg:
+def _to_receiver(images: ImageSources, sequences: Table, number: int, rx: MeshReceivers, r: int) -> _MeshLeg:
     image = row(rx.nudged, r)
     for corner in images.corners[1 : 1 + list_mirrors(sequences, number, images.corners)]:
         plane = images.scene.mesh.planes[corner.plane]
         image = mirrored(image, vector(plane.normal), plane.offset)
-    return _Leg(sequences, number, flag(True), row(rx.points, r), row(rx.nudged, r), image)
+    return _MeshLeg(sequences, number, flag(True), row(rx.points, r), row(rx.nudged, r), image)
 
 
 @inline
-def _fewest(images: Images, leg: _Leg, pieces: _Pieces, piece: int, room: int, scratch: Paths, slot: int) -> int:
+def _fewest(
+    images: ImageSources, leg: _MeshLeg, pieces: _Pieces, piece: int, room: int, scratch: Paths, slot: int
+) -> int:
     """The fewest transmissions of a leg from the middle or an end of a piece. It is BLOCKED above `room`."""
     fewest = BLOCKED
     for share in (0.5, 0.01, 0.99):
@@ -237,7 +244,7 @@ def _fewest(images: Images, leg: _Leg, pieces: _Pieces, piece: int, room: int, s
 
 
 @lean_kernel
-def _follow(images: Images, leg: _Leg, start: Start, room: int, out: Paths, slot: int) -> int:
+def _follow(images: ImageSources, leg: _MeshLeg, start: LegStart, room: int, out: Paths, slot: int) -> int:
     """Write a leg from a point on an edge, and return its transmissions. It is BLOCKED above `room`."""
     corners = images.corners[: list_mirrors(leg.sequences, leg.number, images.corners) + 2]
     if leg.from_edge:

@@ -13,18 +13,18 @@ from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.search.numbering import BACK, FRONT, OPAQUE, THROUGH
 from hpcmimo.rays.search.sbr.commuting import commute
 from hpcmimo.rays.search.sbr.launch import MeshView, MirrorSequence
-from hpcmimo.rays.search.steps import BLOCKED, put_axes, put_step
+from hpcmimo.rays.steps import BLOCKED, put_axes, put_step
 from hpcmimo.scene.casting import first_hit
 
 _OVERSHOOT = 0.01  # m past a mirror's plane within which one of its triangles must be met
 
 
-class Corner(Record):
+class ReflectionPoint(Record):
     point: Float3
     plane: int  # −1 at either end
 
 
-class Start(NamedTuple):
+class LegStart(NamedTuple):
     """Where a leg starts: at the transmitter, or on an edge."""
 
     point: Vector
@@ -33,7 +33,7 @@ class Start(NamedTuple):
     near: float  # m within which the leg meets nothing
 
 
-class Images(NamedTuple):
+class ImageSources(NamedTuple):
     """A transmitter's images in a mesh, and working arrays."""
 
     scene: MeshView
@@ -70,13 +70,13 @@ def aims_at(sequence: MirrorSequence, centre: Vector, radius: float) -> bool:
 
 
 @lean_kernel
-def connect(images: Images, numbers: Index, receivers: Real, nudged: Real, start: int, paths: Paths) -> int:
+def connect(images: ImageSources, numbers: Index, receivers: Real, nudged: Real, start: int, paths: Paths) -> int:
     """Fill `paths` for as many of the (n, 3) receivers from `start` on as fit, and return how many that is.
 
     The nudged ends decide what a path meets, and the true ends give its length.
     """
     (mesh, _, limits), sequences, count = images.scene, images.sequences, 0
-    source = Start(images.source, (0.0, 0.0, 0.0), (-1, -1), 0.0)
+    source = LegStart(images.source, (0.0, 0.0, 0.0), (-1, -1), 0.0)
     for r in range(start, len(receivers)):
         for number in numbers:
             if not aims_at(sequences[number], row(nudged, r), 0.0):
@@ -155,7 +155,9 @@ def _piece(corners: Table, i: int) -> Vector:
 
 
 @inline
-def walk(images: Images, corners: Table, source: Start, receiver: Vector, room: int, paths: Paths, leg: int) -> int:
+def walk(
+    images: ImageSources, corners: Table, source: LegStart, receiver: Vector, room: int, paths: Paths, leg: int
+) -> int:
     """Follow the corners from the last to the first, and write the leg.
 
     Return its transmissions, or BLOCKED if there is no such leg or if they are more than `room`.

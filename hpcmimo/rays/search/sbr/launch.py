@@ -22,7 +22,7 @@ from hpcmimo.constants import Index, Real
 from hpcmimo.rays.fields.bundle import WIDTH, load
 from hpcmimo.rays.paths import Limits
 from hpcmimo.rays.search.numbering import OPAQUE, THROUGH
-from hpcmimo.rays.search.steps import allows
+from hpcmimo.rays.steps import allows
 from hpcmimo.scene.bvh import DEEPEST, Node, push_children
 from hpcmimo.scene.casting import Triangles
 
@@ -60,7 +60,7 @@ class _Packet(Record):
     transmissions: int
 
 
-class _Launch(NamedTuple):
+class _Shooting(NamedTuple):
     ring_sizes: Index
     most_casts: float
     near: float
@@ -88,7 +88,7 @@ def launch(
     scratch = _Packet.table(2 * WIDTH * (view.limits.interactions + 1)), np.empty(DEEPEST, np.int64)
     ring, count, casts = 0, 1, 0
     while True:
-        state = _Launch(sizes, float(most_casts), near, sequences, np.zeros(4 * len(sequences), np.int32), *scratch)
+        state = _Shooting(sizes, float(most_casts), near, sequences, np.zeros(4 * len(sequences), np.int32), *scratch)
         ring, count, casts = _shoot(view, state, ring, count, casts)
         if ring == len(sizes) or casts > most_casts:
             break
@@ -100,7 +100,7 @@ def launch(
 
 
 @lean_kernel
-def _shoot(view: MeshView, state: _Launch, first_ring: int, count: int, casts: int) -> tuple[int, int, int]:
+def _shoot(view: MeshView, state: _Shooting, first_ring: int, count: int, casts: int) -> tuple[int, int, int]:
     """Shoot ring after ring until the table is full, and return how far that got. A ring may be shot again."""
     limits, sizes, sequences, pending = view.limits, state.ring_sizes, state.sequences, state.pending
     for number in range(1, count):
@@ -141,7 +141,7 @@ def _shoot(view: MeshView, state: _Launch, first_ring: int, count: int, casts: i
 
 
 @inline
-def _aim(packet: _Packet, state: _Launch, first_ring: int, number: int, packets: int) -> None:
+def _aim(packet: _Packet, state: _Shooting, first_ring: int, number: int, packets: int) -> None:
     """Fill one of the packets that share out _SIDE rings. Each ring is turned by the golden ratio."""
     sizes, packet.sequence, packet.plane, packet.transmissions = state.ring_sizes, 0, -1, 0
     for i in range(WIDTH):
@@ -222,7 +222,7 @@ def _include(sequence: MirrorSequence, packet: _Packet, rays: int) -> int:
 
 
 @inline
-def _slot(state: _Launch, parent: int, plane: int) -> int:
+def _slot(state: _Shooting, parent: int, plane: int) -> int:
     """Where a sequence is in the hash table, or else the empty place for it."""
     slots, sequences = state.slots, state.sequences
     slot = ((parent * 2654435761 + plane * 2246822519) >> 7) & (len(slots) - 1)

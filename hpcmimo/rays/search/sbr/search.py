@@ -12,7 +12,7 @@ from hpcmimo.rays.paths import NUDGE_SOURCE, Limits, Paths, SearchSize, nudged_r
 from hpcmimo.rays.search.batches import Batches, neighbourhoods
 from hpcmimo.rays.search.numbering import Numbering
 from hpcmimo.rays.search.sbr.commuting import representatives
-from hpcmimo.rays.search.sbr.images import Corner, Images, connect, towards
+from hpcmimo.rays.search.sbr.images import ImageSources, ReflectionPoint, connect, towards
 from hpcmimo.rays.search.sbr.launch import MeshView, launch, ring_sizes
 from hpcmimo.scene.bvh import DEEPEST
 from hpcmimo.scene.casting import triangles_of
@@ -48,10 +48,10 @@ class MeshSearch:
         receivers = receivers - self._origin
         return receivers, self._inwards(receivers, nudged_receivers(receivers, self._source))
 
-    def images(self) -> Images:
+    def images(self) -> ImageSources:
         """With working arrays for one thread."""
-        scratch = Corner.table(self.view.limits.interactions + 2), np.empty(DEEPEST, np.int64)
-        return Images(self.view, tuple(self._source), self.sequences, *scratch)
+        scratch = ReflectionPoint.table(self.view.limits.interactions + 2), np.empty(DEEPEST, np.int64)
+        return ImageSources(self.view, tuple(self._source), self.sequences, *scratch)
 
     def _inwards(self, points: Real, nudged: Real) -> Real:
         """Nudge downwards in the upper half of the scene, so that an antenna on a ceiling is in the room below it."""
