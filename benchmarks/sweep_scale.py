@@ -67,7 +67,7 @@ def simulate_tiles(workers, seconds):
     search = SearchSize(0, 1, workers * seconds / (POSITIONS * RECEIVERS), 0, SEARCH)
     plan.tile_costs = lambda *arguments: replace(costs(*arguments), search=search)
     # Fewer workers get the tiles that 1,000 would.
-    tiling._SHORTEST = tiling._LONGEST = min(tiling._LONGEST, seconds / 18)
+    tiling._SHORTEST = tiling._LONGEST = min(tiling._LONGEST, seconds / 24)
     plan._TILE_FILES, plan._TILES = 0, plan._TILES * min(workers, 1000) // 1000 if seconds >= 360 else 10**6
     mpi.require_memory = sys.modules["hpcmimo.cluster.backends"].require_memory = lambda *_: None
 

@@ -50,8 +50,8 @@ def run(
     output
         The store. By default the job's name with .zarr, in the current folder.
     backend
-        serial, dask or mpi. By default MPI under mpiexec or srun; otherwise local Dask workers, or this process if the
-        job is shorter than their start-up.
+        serial, dask or mpi. By default MPI under mpiexec or srun; otherwise local Dask workers, or threads of this
+        process if the job is short.
     workers
         How many Dask workers, here and in each Slurm job. By default one for each core.
     scheduler

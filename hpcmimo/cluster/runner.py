@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hpcmimo.cluster.backends import check_backend, start_backend
+from hpcmimo.cluster.backends import Remaining, check_backend, start_backend
 from hpcmimo.cluster.options import Options
 from hpcmimo.cluster.probes import other_builds
 from hpcmimo.cluster.progress import Reporter
@@ -100,10 +100,9 @@ def _do(
         if options.report:
             reporter.say(f"There was nothing to do, so {options.report} is not written.")
         return 0, []
-    seconds = plan.tile_seconds * tiling / len(plan.tiling)
-    seconds += plan.solve_costs.seconds * solving / max(len(solves.names), 1)
+    left = Remaining(solving / max(len(solves.names), 1), tiling / len(plan.tiling))
     stop.file = work.stop_file
-    with on_stop_signal(stop.on_signal), start_backend(work, options, world, seconds, reporter, stop) as run:
+    with on_stop_signal(stop.on_signal), start_backend(work, options, world, left, reporter, stop) as run:
         driver = Driver(work, run, reporter, stop)
         driver.do(solves)
         driver.pass_on(solves)

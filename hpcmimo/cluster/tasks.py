@@ -102,6 +102,11 @@ class Work:
         axes = self.plan.tile_costs.geometry_axes
         return tuple(part for name, part in task_ranges(self.plan, task).items() if name in axes)
 
+    def search_cost(self, task: Task) -> float:
+        """The time of that search, in units of the task's own."""
+        costs = self.plan.tile_costs
+        return costs.search.start_seconds / costs.seconds(self.plan.tiling.shape) if isinstance(task, int) else 0.0
+
     def describe(self, task: Task) -> str:
         """A task's parameters, for people."""
         if isinstance(task, Probe):

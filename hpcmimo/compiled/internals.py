@@ -69,6 +69,8 @@ class _Guard:
         cache, self.lock, self.thread = dispatcher._cache, lock, threading.local()
         self.numba_load, self.numba_save, self.numba_flush = cache.load_overload, cache.save_overload, cache.flush
         self.numba_compile = dispatcher.compile
+        with contextlib.suppress(AttributeError, ImportError):
+            self.numba_load = _bare_load(cache)
         cache.load_overload, cache.save_overload, dispatcher.compile = self.load, self.save, self.compile
 
     def compile(self, *arguments: Any, **keywords: Any) -> Any:
@@ -120,6 +122,19 @@ class _Guard:
             pass
         self.thread.damaged = True
         return None
+
+
+def _bare_load(cache: Any) -> Callable[..., Any]:
+    """Numba sets up its whole compiler before it loads machine code, which needs only its memory management."""
+    from numba.core.runtime import rtsys
+
+    initialize, load = rtsys.initialize, cache._load_overload
+
+    def bare_load(signature: Any, context: Any) -> Any:
+        initialize(context)
+        return load(signature, context)
+
+    return bare_load
 
 
 @functools.cache

@@ -32,6 +32,14 @@ class Limits(NamedTuple):
     transmissions: int
 
 
+class Cutoff(NamedTuple):
+    """What a search for diffracted paths may leave out."""
+
+    frequency: float
+    horizontal: tuple[float, float]  # each array's peak field in the horizontal polarisation, over its peak field
+    least: Real  # (receivers,) the weakest field that counts, relative to that at 1 m in free space
+
+
 class SearchSize(NamedTuple):
     """What a search is expected to take."""
 

@@ -12,7 +12,7 @@ from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.rays.fields.dyads import Tables, tables_of
 from hpcmimo.rays.fields.modes import Terminated
 from hpcmimo.rays.fields.specular import PathFields, RaySum, band_size
-from hpcmimo.rays.paths import Paths
+from hpcmimo.rays.paths import Cutoff, Paths
 from hpcmimo.rays.search.tracer import Tracer
 from hpcmimo.rays.summary import PathSummary, summarise
 
@@ -49,9 +49,10 @@ class Link:
 
         return EdgeFields(self.tables(), self.tx, self.rx)
 
-    def weakest(self, gains: Real) -> tuple[float, Real]:
-        """The frequency, and the weakest fields that can have these gains."""
-        return self.tx.array.frequency, np.sqrt(gains / self.edge_fields.greatest_gain)
+    def cutoff(self, strongest: Real) -> Cutoff:
+        """For receivers whose strongest paths have these gains."""
+        greatest, horizontal = self.edge_fields.peaks
+        return Cutoff(self.tx.array.frequency, horizontal, np.sqrt(self.floor * strongest / greatest))
 
     def channels(self, paths: Paths) -> Complex:
         """Each path's own H (paths, rx ports, tx ports)."""
@@ -113,8 +114,8 @@ def totals(tracer: Tracer, links: Sequence[Link], receivers: Real) -> Iterator[t
     for group, near in edges.groups(receivers):
         for rows, paths in tracer.paths(receivers[group]):
             sums, start, here = dict(bands.sums(paths)), 0, receivers[group[rows]]
-            weakest = [x.weakest(x.floor * sums[i].summary["strongest"]) for i, x in enumerate(links) if x.floor]
-            screened = edges.screened(here, near, weakest) if len(weakest) == len(links) else None
+            cutoffs = [x.cutoff(sums[i].summary["strongest"]) for i, x in enumerate(links) if x.floor]
+            screened = edges.screened(here, near, cutoffs) if len(cutoffs) == len(links) else None
             while start < len(rows):
                 some = slice(start, start := min(start + step, len(rows)))
                 rx = [x.part(some) for x in screened] if screened else [edges.legs_to(here[some], near)] * len(links)
@@ -143,7 +144,7 @@ def _with_edges(link: Link, paths: Paths, specular: RaySum, rx: object, shared: 
     found, strongest = [(paths, specular.gain)], specular.summary["strongest"].copy()
     for order in tracer.request.orders:
         if floor:
-            diffracted = tracer.diffracted(order, rx, link.weakest(floor * strongest))
+            diffracted = tracer.diffracted(order, rx, link.cutoff(strongest))
             shared.clear()  # its tables have just been overwritten
         else:
             diffracted = shared.get(order) or shared.setdefault(order, tracer.diffracted(order, rx))

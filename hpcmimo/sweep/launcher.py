@@ -43,6 +43,7 @@ class Launch:
         self._job, self._launches, self._library, self._pilot = job, launches, library, pilot
         self._case, self._own = job.case(pilot.place), dict[LaunchStep, Arrays]()
         self._read: Read = read or (lambda step, *_: self._own[step])
+        self._result: Result | None = None
         self._alone, self._aim = read is None, aim_of(self._case)
         self._places = [{**pilot.place, **x} for x in places({n: range(size) for n, size in launches.sharing.items()})]
 
@@ -63,8 +64,13 @@ class Launch:
         batch = run_batch(*self._guided, size.segments, [*seed, step.batch], slots, kept)
         return _arrays(batch.estimate) | {"paths": batch.paths}
 
-    @functools.cached_property
+    @property
     def result(self) -> Result:
+        # In Python 3.11 all instances share the lock of a cached property, so threads would launch in turns.
+        self._result = self._result or self._finish()
+        return self._result
+
+    def _finish(self) -> Result:
         for _, steps in stages([self._pilot], self._read) if self._alone else ():
             self._own |= {step: self.run(step) for step in steps}
         end = self._pilot

@@ -19,7 +19,7 @@ from hpcmimo.sweep.variables import Variable, variables
 # A tile is a file for each variable and a record. With the solves' files, a store stays below 100,000.
 _TILE_FILES = 80_000
 # But so many tiles are always allowed. With fewer, 1,000 workers would wait a tenth of the time for the last ones.
-_TILES = 18_000
+_TILES = 24_000
 
 
 @dataclass(frozen=True)

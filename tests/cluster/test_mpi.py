@@ -108,6 +108,7 @@ def test_a_solve_that_fails_on_all_its_ranks_spares_the_others(bench):
     assert len(bench.done("solve")) == 1
 
 
+@pytest.mark.petsc
 @pytest.mark.parametrize("rank", [0, 1])
 def test_a_rank_that_fails_alone_does_not_hang_its_group(bench, room, rank):
     bench.inject("raise", f"rank {rank}")

@@ -142,7 +142,7 @@ def test_bad_options_write_nothing(bench, capsys, options):
 
 def test_tiles_of_a_deep_search_outweigh_their_pass_over_the_beams(monkeypatch):
     search = SearchSize(beams=3e8, paths=1e5, seconds=0.05, memory=1e9, start_seconds=150)
-    monkeypatch.setattr(rays.Request, "size", lambda *_: search)
+    monkeypatch.setattr(rays.PathRequest, "size", lambda *_: search)
     plan = make_plan(job(ROOM, rx__grid=grid(150), sweep__d=[0.5]))
     assert 1 < len(plan.tiling) < 30
     assert len(plan.tiling) * plan.tile_costs.overhead < 0.2 * plan.tile_seconds

@@ -61,7 +61,8 @@ class Feeder:
             self._work.solved.update(solved)
             with contextlib.suppress(OSError):  # a worker that is not reached reads the files instead
                 self._client.register_plugin(_Resident(self._work), name=self._work.run)
-        dealer, running = Dealer[str](tasks, self._work.search_of), dict[Future, tuple[str, Task]]()
+        dealer = Dealer[str](tasks, self._work.search_of, self._work.search_cost(tasks[0]))
+        running: dict[Future, tuple[str, Task]] = {}
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         while running or (dealer.left and not self._stop.requested):
             before, threads = self._threads, self._count_threads()
@@ -69,7 +70,9 @@ class Feeder:
                 return
             for future in self._stranded(running) if threads and threads is not before else ():
                 future.release()
-                yield Outcome(running.pop(future)[1], "busy")
+                worker, task = running.pop(future)
+                dealer.load[worker] -= 1
+                yield Outcome(task, "busy")
             # Even without workers one task is submitted, so that an adaptive cluster sees the need.
             offered = threads or ({} if running else {_ANY_WORKER: 1})
             if not self._stop.requested and (dealt := list(dealer.deal(offered, sum(threads.values()) or len(tasks)))):

@@ -2,7 +2,7 @@
 
 A worker keeps its latest search of paths, which may have taken longer than a tile. So the tasks are sorted into piles,
 one for each search, and a worker stays with its pile. When that is empty, it joins the pile that has the most tasks for
-each worker.
+each worker, unless that pile's own workers would reach its last task before a new search has ended.
 """
 
 import heapq
@@ -28,26 +28,32 @@ class _Pile:
 
 
 class Dealer(Generic[Address]):
-    def __init__(self, tasks: Iterable[Task], search_of: Callable[[Task], Hashable]) -> None:
+    """`search_cost` is the time of a search, in units of that of a task."""
+
+    def __init__(self, tasks: Iterable[Task], search_of: Callable[[Task], Hashable], search_cost: float = 0.0) -> None:
         piles = defaultdict[Hashable, _Pile](_Pile)
         for task in tasks:
             piles[search_of(task)].tasks.append(task)
         self._heap = sorted((pile.priority, order, pile) for order, pile in enumerate(piles.values()))
-        self._pile_of: dict[Address, _Pile] = {}
+        self._pile_of, self._search_cost = dict[Address, _Pile](), search_cost
         self.left = sum(len(pile.tasks) for pile in piles.values())
         self.load: Counter[Address] = Counter()  # the tasks that each worker holds. Count it down when one ends
 
     def deal(self, threads: Mapping[Address, int], all_threads: int) -> Iterator[tuple[Address, Task]]:
         """Top up some workers, each with its number of `threads`. `all_threads` counts those of the others too."""
+        # A pile's own workers may have been lost, so nobody waits for them when no task is out.
+        cost = min(self._search_cost, 1) * any(self.load.values())
         # A second task hides the wait for the next one, but near the end it would leave other workers idle.
         for depth, reserve in ((1, 0), (2, all_threads)):
             for worker, count in threads.items():
-                while self.load[worker] < depth * count and self.left > reserve:
+                while (
+                    self.load[worker] < depth * count and self.left > reserve and (pile := self._pile_for(worker, cost))
+                ):
                     self.load[worker] += 1
                     self.left -= 1
-                    yield worker, self._pile_for(worker).tasks.popleft()
+                    yield worker, pile.tasks.popleft()
 
-    def _pile_for(self, worker: Address) -> _Pile:
+    def _pile_for(self, worker: Address, cost: float) -> _Pile | None:
         if (pile := self._pile_of.get(worker)) and pile.tasks:
             return pile
         # The heap's priorities may be out of date, so its top is corrected until it stays there.
@@ -56,6 +62,8 @@ class Dealer(Generic[Address]):
             if priority == pile.priority:
                 break
             heapq.heapreplace(self._heap, (pile.priority, order, pile))
+        if len(pile.tasks) <= cost * pile.workers:
+            return None
         self._pile_of[worker] = pile
         pile.workers += 1
         return pile

@@ -121,7 +121,7 @@ class _Dispatcher:
             wait_for(lambda: all(request.Test() for request in self._sends))
             self._world.announce(solved)
         width = self._sharing if spans_ranks(tasks[0]) else 1
-        dealer = Dealer[int](tasks, self._work.search_of)
+        dealer = Dealer[int](tasks, self._work.search_of, self._work.search_cost(tasks[0]))
         # Rank 0 comes last: with few tasks, it is left to do the bookkeeping.
         groups = range(self._comm.size - width, -1, -width)
 

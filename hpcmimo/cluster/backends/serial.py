@@ -1,20 +1,21 @@
-"""Tasks one after the other, in this process."""
+"""Tasks in this process: one after the other, or a few at once in threads, since the kernels release the GIL."""
 
 import contextlib
 import queue
 import threading
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 from hpcmimo.cluster.signals import Stop
-from hpcmimo.cluster.tasks import Outcome, Run, Solved, Task, Work
+from hpcmimo.cluster.tasks import Outcome, Run, Solved, Task, Work, spans_ranks, task_name
 from hpcmimo.cluster.worker import Worker
 
 _LOOK_SECONDS = 0.25
 
 
 @contextlib.contextmanager
-def start(work: Work, stop: Stop) -> Iterator[Run]:
-    """Tasks run in a second thread, since Python handles no signal while its main thread is inside a kernel."""
+def start(work: Work, stop: Stop, threads: int = 1) -> Iterator[Run]:
+    """No task runs in the main thread, since Python handles no signal while that is inside a kernel."""
     worker = Worker(work, stop)
     ended: queue.SimpleQueue[Outcome | BaseException] = queue.SimpleQueue()
 
@@ -24,18 +25,19 @@ def start(work: Work, stop: Stop) -> Iterator[Run]:
         except BaseException as error:
             ended.put(error)
 
-    def wait(task: Task) -> Outcome:
-        while not stop.overdue:
+    def run(tasks: Sequence[Task], _: Solved) -> Iterator[Outcome]:
+        waiting, running = deque(tasks), dict[str, Task]()
+        most = 1 if spans_ranks(tasks[0]) else threads  # PETSc is not safe in threads
+        while (running or (waiting and not stop.requested)) and not stop.overdue:
+            while waiting and len(running) < most and not stop.requested:
+                task = waiting.popleft()
+                running[task_name(task)] = task
+                threading.Thread(target=perform, args=(task,), daemon=True).start()
             with contextlib.suppress(queue.Empty):
                 if isinstance(outcome := ended.get(timeout=_LOOK_SECONDS), BaseException):
                     raise outcome
-                return outcome
-        return Outcome(task, "stopped")
-
-    def run(tasks: Sequence[Task], _: Solved) -> Iterator[Outcome]:
-        for task in (task for task in tasks if not stop.requested):
-            (thread := threading.Thread(target=perform, args=(task,), daemon=True)).start()
-            yield wait(task)
-            thread.join(0 if stop.overdue else None)
+                del running[outcome.name]
+                yield outcome
+        yield from (Outcome(task, "stopped") for task in running.values())
 
     yield run

@@ -37,10 +37,10 @@ def neighbourhoods(
 
 
 class Batches:
-    """One buffer of paths, filled over and over. It grows when a single receiver does not fit."""
+    """One buffer, `room` times the usual size, filled over and over. It grows when a single receiver does not fit."""
 
-    def __init__(self) -> None:
-        self._buffer = Paths.empty(_NEIGHBOURS, _BATCH, 8 * _BATCH)
+    def __init__(self, room: int) -> None:
+        self._buffer = Paths.empty(_NEIGHBOURS, room * _BATCH, 8 * room * _BATCH)
 
     def of(self, rows: Index, fill: Callable[[int, Paths], int]) -> Iterator[tuple[Index, Paths]]:
         """`fill(start, buffer)` writes the paths of the rows from `start` on, and returns for how many it had room."""

@@ -10,7 +10,7 @@ from hpcmimo.constants import Index, Real
 from hpcmimo.rays.clutter import Extinction
 from hpcmimo.rays.folding import vertices_of
 from hpcmimo.rays.mechanisms import DIFFRACTIONS, DIRECT, REFLECTED, mechanisms_of
-from hpcmimo.rays.paths import HIGHEST_NUDGE, Limits, Paths, SearchSize
+from hpcmimo.rays.paths import HIGHEST_NUDGE, Cutoff, Limits, Paths, SearchSize
 from hpcmimo.rays.search.beams.search import FloorSearch, size_of_search
 from hpcmimo.rays.search.grazing import without_grazing
 from hpcmimo.rays.search.sbr.search import MeshSearch, size_of_mesh_search
@@ -30,8 +30,8 @@ class DiffractionSearch(Protocol):
 
     def groups(self, receivers: Real) -> Iterator[tuple[Index, Any]]: ...
     def legs_to(self, receivers: Real, near: Any) -> Any: ...
-    def screened(self, receivers: Real, near: Any, weakest: Sequence[tuple[float, Real]], /) -> list[Any] | None: ...
-    def paths(self, order: int, rx: Any, weakest: tuple[float, Real] | None, /) -> Paths: ...
+    def screened(self, receivers: Real, near: Any, cutoffs: Sequence[Cutoff], /) -> list[Any] | None: ...
+    def paths(self, order: int, rx: Any, cutoff: Cutoff | None, /) -> Paths: ...
 
 
 @dataclass(frozen=True)
@@ -118,15 +118,16 @@ class Tracer:
         if self._rising:
             receivers = receivers + self._rising.nudged(receivers)[1] * [0, 0, 1]
         direct, mirrored = DIRECT in self.request.mechanisms, REFLECTED in self.request.mechanisms
-        for rows, paths in self._specular.paths(receivers):
+        # The receivers of a batch are screened together for diffraction, which pays better for more of them.
+        for rows, paths in self._specular.paths(receivers, 5 if self.edges else 1):
             if not direct:
                 paths = paths.select(np.flatnonzero(mechanisms_of(paths, self.interactions) * mirrored))
             yield rows, self._finished(paths)
 
-    def diffracted(self, order: int, rx: Any, weakest: tuple[float, Real] | None = None) -> Paths:
+    def diffracted(self, order: int, rx: Any, cutoff: Cutoff | None = None) -> Paths:
         """The paths with `order` diffractions; see `EdgeSearch.paths`."""
         assert self.edges
-        return self._finished(self.edges.paths(order, rx, weakest))
+        return self._finished(self.edges.paths(order, rx, cutoff))
 
     def _finished(self, paths: Paths) -> Paths:
         source = np.array(self.request.source)

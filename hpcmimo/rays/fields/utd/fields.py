@@ -53,10 +53,11 @@ class EdgeFields:
         return self._coupling.channels(paths.total, partial(_each, paths, self._link, np.arange(paths.total)))
 
     @cached_property
-    def greatest_gain(self) -> float:
-        """No path has more than this times the square of its field, relative to that at 1 m in free space."""
-        coupling, wavenumber = self._coupling, self._coupling.wavenumber[0]
-        return coupling.gain_scale[0] * peak_power(coupling.tx, wavenumber) * peak_power(coupling.rx, wavenumber)
+    def peaks(self) -> tuple[float, tuple[float, float]]:
+        """The greatest gain of a path whose field is that at 1 m in free space, and `Cutoff.horizontal`."""
+        coupling = self._coupling
+        tx, rx = (peak_power(array, coupling.wavenumber[0]) for array in (coupling.tx, coupling.rx))
+        return coupling.gain_scale[0] * tx[0] * rx[0], (tx[1], rx[1])
 
 
 @lean_kernel

@@ -19,8 +19,8 @@ _HIGHEST = 64  # degree up to which the whole array is sampled
 _numbers = constant(*range(WIDTH))
 
 
-def peak_power(array: Modes, wavenumber: float) -> float:
-    """At least Σ |N⊥|² over the terminated ports, in any direction.
+def peak_power(array: Modes, wavenumber: float) -> tuple[float, float]:
+    """At least Σ |N⊥|² over the terminated ports, in any direction; and about the share of that field that is along φ.
 
     Power is a polynomial of some degree n on the sphere, so by Bernstein's inequality it falls from its peak by at most
     (nδ)²/2 within an angle δ. In a large array only the modes are sampled, and taken to add in phase.
@@ -28,10 +28,11 @@ def peak_power(array: Modes, wavenumber: float) -> float:
     own = 2 * int(array.highest[:, 0].max()) + 2
     span = float(np.linalg.norm(np.ptp(array.centres[0], axis=0)))
     whole = own + (degree_for(wavenumber * span) if span else 0)
-    power, rings = aligned_rows(array.first_mode[-1] + 1, WIDTH), _RINGS * (whole if whole <= _HIGHEST else own)
+    power, rings = aligned_rows(array.first_mode[-1] + 2, WIDTH), _RINGS * (whole if whole <= _HIGHEST else own)
     _fill_peaks(array, wavenumber, rings, aligned_table(Bundle, 1), PatternRows.empty(array), power)
     peaks = power.max(axis=1) / (1 - (math.pi / _RINGS) ** 2 / 4)
-    return float(peaks[-1] if whole <= _HIGHEST else ((np.sqrt(peaks[:-1]) @ abs(array.per_wave[0])) ** 2).sum())
+    peak = peaks[-1] if whole <= _HIGHEST else ((np.sqrt(peaks[:-2]) @ abs(array.per_wave[0])) ** 2).sum()
+    return float(peak), round(math.sqrt(peaks[-2] / max(peaks[-1], 1e-300)), 2)
 
 
 @lean_kernel
@@ -50,11 +51,9 @@ def _fill_peaks(array: Modes, wavenumber: float, rings: int, legs: Table, fields
             for row, value in enumerate((-y, x, zeros(), cosine * x, cosine * y, -sine, sine * x, sine * y, cosine)):
                 store(legs[0].arrival, row, value)
             fill_end(array, legs[0], fields)
+            uu, vv, _ = coherency(array, 0, -wavenumber, fields)
             for mode in range(len(power)):
-                total = zeros()
-                if mode == len(power) - 1:
-                    uu, vv, _ = coherency(array, 0, -wavenumber, fields)
-                    total = uu + vv
+                total = zeros() if mode < len(power) - 2 else uu + (mode == len(power) - 1) * vv
                 for row in range(4 * mode, min(4 * mode + 4, len(fields.modes))):
                     total += load(fields.modes, row) * load(fields.modes, row)
                 store(power, mode, np.maximum(total, load(power, mode)))

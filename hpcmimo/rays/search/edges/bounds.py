@@ -2,8 +2,9 @@
 
 A bound uses the larger of TE and TM over all the angles that a leg can have on its edge, and adds the magnitudes of
 the four terms of the diffraction coefficient. Such a bound is strict, but it gets looser with each lossy reflection,
-because no real field has the better polarisation at all of them. So the bound of each lossy reflection is lowered a
-little, and a few paths just above the cutoff are lost. The bound of a reflection off metal is not lowered.
+because no real field has the better polarisation at all of them. So it is lowered in two ways, and a few paths just
+above the cutoff are lost. Each lossy wall is discounted a little. At floor and ceiling, a vertically polarised antenna
+gets the TM coefficient, or a share of the TE coefficient for what the walls have turned. Neither applies to metal.
 """
 
 import functools
@@ -24,27 +25,32 @@ from hpcmimo.rays.search.fans.layout import Layout
 from hpcmimo.rays.search.fans.legs import Leg, Legs
 from hpcmimo.scene.materials import Interaction
 
-DISCOUNT = 0.3  # on a reflection that takes out one polarisation wholly; with 0 no path is lost
-_BINS = 32  # of the cosine of incidence
+DISCOUNT = 0.3  # on a wall that takes out one polarisation wholly; with 0 the bound is strict
+_TURNED = 0.2  # the share of a vertical field that walls are taken to turn horizontal
+_BINS = 64  # of the cosine of incidence
 _MARGIN = 1.002  # for what lies between samples
 
 
 class Bounds(NamedTuple):
-    """The scene at one frequency."""
+    """The scene at one frequency, for the legs of one antenna."""
 
     wavenumber: float
-    peaks: Real  # (kinds, _BINS, _BINS) the most that a kind of mirror reflects from one bin of the cosine to another
+    peaks: Real  # (kinds of mirror, 3, _BINS) see `_peaks`
     panels: Table
     panel_kind: Index
     level_kind: Index
     transmission: float  # the most that any face lets through
     shadows: Real  # (edges,) the most by which the field changes at an edge's shadow boundary
+    horizontal: float = 1.0  # the share of the antenna's field that may be polarised horizontally
 
     @classmethod
     def none(cls, layout: Layout, edges: Table) -> "Bounds":
         """For a search that drops nothing."""
-        kinds = np.empty(0, np.int64)
-        return cls(1.0, np.empty((0, _BINS, _BINS)), layout.view.panels, kinds, kinds, 1.0, np.ones(len(edges)))
+        kinds, peaks = np.empty(0, np.int64), np.empty((0, 3, _BINS))
+        return cls(1.0, peaks, layout.view.panels, kinds, kinds, 1.0, np.ones(len(edges)))
+
+    def for_antenna(self, horizontal: float) -> "Bounds":
+        return self._replace(horizontal=min(horizontal + _TURNED, 1.0) if DISCOUNT else 1.0)
 
 
 def bounds_of(layout: Layout, edges: Table, frequency: float) -> Bounds:
@@ -57,8 +63,7 @@ def bounds_of(layout: Layout, edges: Table, frequency: float) -> Bounds:
         return np.array([kinds.setdefault(members, len(kinds)) for members in sets], np.int64)
 
     mirrors = kinds_of(view.panels["last_band"], view.bands), kinds_of(levels.rows["last_face"], levels.faces)
-    by_bin = np.array([np.max([found[i][0] for i in members], axis=0) for members in kinds]).reshape(-1, _BINS)
-    peaks = np.maximum.accumulate(np.triu(np.repeat(by_bin[:, None], _BINS, axis=1)), axis=2)
+    peaks = np.array([np.max([found[i][0] for i in members], axis=0) for members in kinds]).reshape(-1, 3, _BINS)
     through = [found[i][0].max() * (interaction.kind == "transmission") for interaction, i in layout.numbers.items()]
     # The last two entries serve NO_FACE and OPAQUE.
     passing, changes = np.array([*through, 1, 0]), np.array([*(change for _, change in found), 1, 1])
@@ -69,14 +74,13 @@ def bounds_of(layout: Layout, edges: Table, frequency: float) -> Bounds:
 
 @functools.lru_cache(maxsize=512)
 def _peaks(interaction: Interaction, frequency: float, discount: float) -> tuple[Real, float]:
-    """The largest magnitude in each bin, and the largest distance from one."""
+    """The largest magnitudes in each bin: at a wall, of TM, and of either; and the largest distance from one."""
     pieces = len(tables_of([interaction], frequency)[0])
-    cosines = (np.arange(_BINS)[:, None] + np.linspace(0, 1, max(64, pieces // 4)) ** 2) / _BINS
+    cosines = (np.arange(_BINS)[:, None] + np.linspace(0, 1, max(16, pieces // 8)) ** 2) / _BINS
     factors = interaction.coefficient(frequency, cosines)
     larger, smaller = abs(factors).max(axis=0), abs(factors).min(axis=0)
-    if interaction.kind != "transmission":
-        larger *= 1 - discount * (1 - smaller)
-    return _MARGIN * larger.max(axis=1), _MARGIN * float(abs(1 - factors).max())
+    peaks = np.max([larger * (1 - discount * (1 - smaller)), abs(factors[1]), larger], axis=2)
+    return _MARGIN * peaks, _MARGIN * float(abs(1 - factors).max())
 
 
 @inline
@@ -93,11 +97,21 @@ def strength(bounds: Bounds, legs: Legs, leg: Leg, first: Vector, last: Vector, 
         normal = bounds.panels[chain.panel].line[0], bounds.panels[chain.panel].line[1], 0.0
         unfolded = dot(row(chain.unfolding, 0), normal), dot(row(chain.unfolding, 1), normal), 0.0
         low, high = _bins(dot(unfolded, first), dot(unfolded, last), scales, blur)
-        total, chain = total * bounds.peaks[bounds.panel_kind[chain.panel], low, high], legs.chains[chain.parent]
-    low, high = _bins(first[2], last[2], scales, blur)
+        total, chain = total * _peak(bounds, bounds.panel_kind[chain.panel], 0, low, high), legs.chains[chain.parent]
+    (low, high), vertical, horizontal = _bins(first[2], last[2], scales, blur), 1.0, bounds.horizontal
     while leg.parent >= 0:
-        total, leg = total * bounds.peaks[bounds.level_kind[leg.level], low, high], legs.rows[leg.parent]
-    return total
+        kind, leg = bounds.level_kind[leg.level], legs.rows[leg.parent]
+        vertical *= _peak(bounds, kind, 1, low, high)
+        horizontal *= _peak(bounds, kind, 2, low, high)
+    return total * max(vertical, horizontal)
+
+
+@inline
+def _peak(bounds: Bounds, kind: int, which: int, low: int, high: int) -> float:
+    most = 0.0
+    for i in range(np.uint64(low), np.uint64(high + 1)):
+        most = max(most, bounds.peaks[kind, which, i])
+    return most
 
 
 @inline

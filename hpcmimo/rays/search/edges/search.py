@@ -11,7 +11,7 @@ import numpy as np
 from hpcmimo.compiled.records import Table
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.rays.paths import Limits, Paths
+from hpcmimo.rays.paths import Cutoff, Limits, Paths
 from hpcmimo.rays.search.batches import DiffractedBuffer
 from hpcmimo.rays.search.edges.bounds import Bounds, bounds_of
 from hpcmimo.rays.search.edges.double import join_double
@@ -116,43 +116,37 @@ class EdgeSearch:
         rows = ReceiverPoint.table(len(points), point=points, move=moves, first=first[:-1], last=first[1:])
         return ReceiverLegs(rows, legs, chosen)
 
-    def screened(
-        self, receivers: Real, near: NearbyFans, weakest: Sequence[tuple[float, Real]]
-    ) -> list[ReceiverLegs] | None:
-        """The same for each of several `weakest`, as in `paths`, with one short list of legs for all the receivers.
+    def screened(self, receivers: Real, near: NearbyFans, cutoffs: Sequence[Cutoff]) -> list[ReceiverLegs] | None:
+        """The same for each of several cutoffs, with one short list of legs for all the receivers.
 
         It is None where that does not pay or apply. The paths are the same either way.
         """
         points, moves = self._layout.nudged(receivers)
         low, high = points.min(axis=0), points.max(axis=0)
         centre, blur = (low + high) / 2, float(np.linalg.norm(high - low)) / 2
-        if self._orders != (1,) or len(points) < 3 or blur > _WIDEST or not all(least.all() for _, least in weakest):
+        if self._orders != (1,) or len(points) < 3 or blur > _WIDEST or not all(x.least.all() for x in cutoffs):
             return None
         span = Endpoints(np.array([[[*centre[:2], low[2]], [*centre[:2], high[2]]]]), 0.0)
         chosen, found = _in_order(legs := self._finder.legs(span, near._replace(margin=blur))), []
-        for frequency, least in weakest:
-            (bounds, tx), kept = self._bounded(frequency), np.empty(len(chosen), bool)
+        for frequency, horizontal, least in cutoffs:
+            (bounds, tx), kept = self._bounded(frequency, horizontal), np.empty(len(chosen), bool)
             middle = ReceiverLegs(ReceiverPoint.table(1, point=centre, least=least.min()), legs, chosen)
             screen(self._edges, bounds, self._limits.interactions, tx, middle, blur, kept)
             rows = ReceiverPoint.table(len(points), point=points, move=moves, last=kept.sum())
             found.append(ReceiverLegs(rows, legs, chosen[kept]))
         return found
 
-    def paths(self, order: int, rx: ReceiverLegs, weakest: tuple[float, Real] | None = None) -> Paths:
-        """The paths with `order` diffractions. They last until this thread asks for that order again.
-
-        `weakest` is a frequency and, for each receiver, a field relative to that at 1 m in free space. Paths whose
-        bound at that frequency is less are left out.
-        """
-        bounds, tx = self._bounded(weakest[0]) if weakest else (Bounds.none(self._layout, self._edges), self._tx)
-        rx.rows["least"] = weakest[1] if weakest else 0
+    def paths(self, order: int, rx: ReceiverLegs, cutoff: Cutoff | None = None) -> Paths:
+        """The paths with `order` diffractions. They last until this thread asks for that order again."""
+        bounds, tx = self._bounded(*cutoff[:2]) if cutoff else (Bounds.none(self._layout, self._edges), self._tx)
+        rx.rows["least"] = cutoff.least if cutoff else 0
         join = Join(self._walker(threading.get_ident()), self._edges, bounds, self._limits, tx, rx)
         fill = partial(join_single, join) if order == 1 else partial(join_double, join, self._links)
         return self._buffers[order].filled(len(rx.rows), fill)
 
-    def _bound(self, frequency: float) -> tuple[Bounds, TransmitterLegs]:
+    def _bound(self, frequency: float, horizontal: tuple[float, float]) -> tuple[Bounds, TransmitterLegs]:
         bounds = bounds_of(self._layout, self._edges, frequency)
-        return bounds, weighed(self._tx, bounds, self._edges)
+        return bounds.for_antenna(horizontal[1]), weighed(self._tx, bounds.for_antenna(horizontal[0]), self._edges)
 
 
 def _in_order(legs: Legs) -> Index:

@@ -114,7 +114,7 @@ class MeshEdgeSearch:
     def screened(self, *_: object) -> None:
         """No bound on a path's gain is known here, so a cutoff drops paths only after they are evaluated."""
 
-    def paths(self, _order: int, rx: MeshReceivers, _weakest: object = None) -> Paths:
+    def paths(self, _order: int, rx: MeshReceivers, _cutoff: object = None) -> Paths:
         join = partial(_join, self._tx.images(), self._limits, self._pieces, self._legs, rx)
         return self._buffer.filled(len(rx.points), join)
 
