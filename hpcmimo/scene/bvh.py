@@ -54,15 +54,6 @@ def reach(node: Node, direction: Vector) -> float:
 
 
 @inline
-def entry(node: Node, start: Vector, inverse: Vector, near: float, far: float) -> float:
-    """Where a ray enters a node's box between `near` and `far`, or MISS. `inverse` is 1 over its direction."""
-    for axis in range(3):
-        middle, half = (node.centre[axis] - start[axis]) * inverse[axis], node.half[axis] * abs(inverse[axis])
-        near, far = max(near, middle - half), min(far, middle + half)
-    return near if near <= far else MISS
-
-
-@inline
 def push_children(nodes: Table, node: Node, ahead: Vector, stack: Index, waiting: int) -> int:
     """Push a node's children so that the nearer along a direction comes up first. Return the stack's new height."""
     second = dot(minus(vector(nodes[node.child + 1].centre), vector(nodes[node.child].centre)), ahead) > 0

@@ -124,11 +124,13 @@ def test_diffuse_power_fades_by_rayleigh():
     assert result.outage_capacity == pytest.approx(np.log2(1 - snr * np.log(0.9)), abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_closed_rough_room_follows_sabine():
     """In a cube that absorbs little, the reverberant field is the same everywhere."""
     conductor = {"scattering": 1, "layers": [{"thickness": 0.3, "permittivity": 1, "conductivity": 500}]}
     points = np.array([[0.6, 2.4, 0.7], [2.5, 2.3, 1.1], [0.5, 0.5, 0.5]])
-    job = radio_map(room("wall", (3, 3, 3), materials={"wall": conductor}), rx=points.tolist(), antenna=ISOTROPIC)
+    scene = room("wall", (3, 3, 3), materials={"wall": conductor})
+    job = radio_map(scene, rx=points.tolist(), antenna=ISOTROPIC, accuracy_db=0.3)
     permittivity = 1 - 500j / (2 * np.pi * 2.45e9 * 8.8541878e-12)
 
     def absorbed(cosine):

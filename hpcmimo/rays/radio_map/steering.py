@@ -11,6 +11,7 @@ from hpcmimo.compiled.vectors import Vector
 from hpcmimo.constants import Real
 
 ROWS, COLUMNS = 128, 256  # of the bins of equal solid angle, along z and in azimuth
+_R2 = 0.7548776662466927, 0.5698402909980532  # steps of a low-discrepancy sequence, from the plastic number
 
 
 class Guide(NamedTuple):
@@ -23,11 +24,20 @@ class Guide(NamedTuple):
     worth: Real  # (cells,) what turns a ray's contribution into a share of its cell's sum
 
 
-class PilotTallies(NamedTuple):
+class Tallies(NamedTuple):
     """What a batch learns for the next guide."""
 
     directions: Real  # (ROWS, COLUMNS, 3) sums over the launches: their count, their segments and their value
     flux: Real  # (x, y, z) the sum of length times power in each voxel; empty if not wanted
+
+
+def launch_points(shift: Real, first: int, count: int) -> Real:
+    """(count, 2) points of a shifted sequence in the unit square, sorted so that each lies close to the one before.
+
+    Their rays then find the parts of the scene that they need in the processor's cache.
+    """
+    points = (shift + np.arange(first, first + count)[:, None] * _R2) % 1
+    return points[np.argsort(np.floor(points[:, 1] * math.sqrt(count)) + points[:, 0])]
 
 
 @inline

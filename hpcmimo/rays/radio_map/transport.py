@@ -36,7 +36,16 @@ from hpcmimo.rays.radio_map.ray import (
 )
 from hpcmimo.rays.radio_map.score import GAIN, LIMITED, Scratch, Sums, aim, fill_gains, packed_paths, score
 from hpcmimo.rays.radio_map.setup import Setup
-from hpcmimo.rays.radio_map.steering import COLUMNS, ROWS, Guide, PilotTallies, launch_direction, voxel_of, window_at
+from hpcmimo.rays.radio_map.steering import (
+    COLUMNS,
+    ROWS,
+    Guide,
+    Tallies,
+    launch_direction,
+    launch_points,
+    voxel_of,
+    window_at,
+)
 from hpcmimo.rays.radio_map.trail import note_segment
 from hpcmimo.rays.radio_map.world import (
     ANGLES,
@@ -54,7 +63,6 @@ from hpcmimo.scene.casting import reciprocal
 _WAITING = 2048  # rays of one launch that wait for their turn
 _MOST_COPIES = 8.0  # of a scattered ray
 _HIGHEST_WINDOW = 0.3  # of a ray's power at its launch
-_R2 = 0.7548776662466927, 0.5698402909980532  # steps of a low-discrepancy sequence, from the plastic number
 
 
 class Batch(NamedTuple):
@@ -62,7 +70,7 @@ class Batch(NamedTuple):
 
     estimate: MapEstimate
     paths: np.ndarray  # (cells, slots), see `packed_paths`
-    notes: PilotTallies
+    notes: Tallies
 
 
 class _Emission(NamedTuple):
@@ -82,15 +90,21 @@ def run_batch(
     kept: int = 0,
     with_flux: bool = False,
 ) -> Batch:
-    """Launch rays until they have taken so many segments, and keep `slots` paths for each cell.
+    """Launch rays until they have taken about so many segments, and keep `slots` paths for each cell.
 
     Of each path, the first `kept` interactions are kept too.
     """
     cells, links = setup.target.cells, setup.target.links
     sums = Sums.empty(len(cells.volume), len(links.pairs), slots, kept)
     scratch = Scratch.seeded(seed, cells, links, kept)
-    notes = PilotTallies(np.zeros((ROWS, COLUMNS, 3)), np.zeros(guide.windows.shape if with_flux else (0, 0, 0)))
-    rays, trapped = _transport(setup, guide, segments, np.empty((_WAITING, RAY_COLUMNS)), sums, notes, scratch)
+    notes = Tallies(np.zeros((ROWS, COLUMNS, 3)), np.zeros(guide.windows.shape if with_flux else (0, 0, 0)))
+    waiting, shift = np.empty((_WAITING, RAY_COLUMNS)), np.random.default_rng([*seed, 0]).random(2)
+    rays, spent, trapped, count = 0, 0, 0.0, 4
+    while count:
+        points = launch_points(shift, rays, count)
+        taken, lost = _transport(setup, guide, points, segments, waiting, sums, notes, scratch)
+        rays, spent, trapped = rays + count, spent + taken, trapped + lost
+        count = min(16 * rays, math.ceil((segments - spent) * rays / spent), 2**18) * (spent < 0.98 * segments)
     per_cell = 4 * math.pi / (rays * cells.volume)
     moments = sums.moments * per_cell[:, None, None]
     _add_line_of_sight(setup, int(np.clip(segments // (16 * len(per_cell)), 1, 4096)), moments, scratch)
@@ -102,14 +116,20 @@ def run_batch(
 
 @lean_kernel
 def _transport(
-    setup: Setup, guide: Guide, budget: int, waiting: Real, sums: Sums, notes: PilotTallies, scratch: Scratch
+    setup: Setup,
+    guide: Guide,
+    points: Real,
+    budget: int,
+    waiting: Real,
+    sums: Sums,
+    notes: Tallies,
+    scratch: Scratch,
 ) -> tuple[int, float]:
+    """Launch a ray for each of (n, 2) points. Return their segments, and the power that is trapped."""
     world, target, state = setup.world, setup.target, scratch.state
-    a, b, medium = uniform(state), uniform(state), medium_at(world.media, target.source)
-    rays, spent, trapped = 0, 0, 0.0
-    while spent < budget:
-        a, b = a + _R2[0] - (a + _R2[0] >= 1), b + _R2[1] - (b + _R2[1] >= 1)
-        direction, i, j, weight = launch_direction(guide, a, b)
+    medium, spent, trapped = medium_at(world.media, target.source), 0, 0.0
+    for number in range(len(points)):
+        direction, i, j, weight = launch_direction(guide, points[number, 0], points[number, 1])
         along_u, along_v = aim(target.links, direction, scratch.sent)
         launch = _Emission(polar_axes(direction), (along_u, along_v), _HIGHEST_WINDOW * weight * (along_u + along_v))
         store_ray(waiting, 0, _first_ray(target.source, launch.axes, math.sqrt(weight), medium))
@@ -134,8 +154,8 @@ def _transport(
         notes.directions[i, j, 0] += 1
         notes.directions[i, j, 1] += segments
         notes.directions[i, j, 2] += value / weight**2
-        rays, spent = rays + 1, spent + segments
-    return rays, trapped
+        spent += segments
+    return spent, trapped
 
 
 @inline
