@@ -34,6 +34,7 @@ BENCHMARKS = [
     "sweep_scaling",
     "sweep_overhead",
     "startup",
+    "estimates",
     "growth",
 ]
 DEBIAN_PEERS = ["libllvm19", "python3-openems", "python3-meep", "python3-matplotlib"]

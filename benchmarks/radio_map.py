@@ -22,11 +22,18 @@ from rays_peer import shipped_scenes
 import hpcmimo
 from hpcmimo.compiled.jit import lean_kernel
 from hpcmimo.compiled.vectors import row
+from hpcmimo.constants import wavenumber_at
 from hpcmimo.formats.toml import toml_text
+from hpcmimo.rays.radio_map.cells import grid_cells
+from hpcmimo.rays.radio_map.coherency import isotropic_links
+from hpcmimo.rays.radio_map.guide import pilot
+from hpcmimo.rays.radio_map.setup import setup_of
+from hpcmimo.rays.radio_map.transport import run_batch
 from hpcmimo.rays.radio_map.world import NO_PLANE, next_hit, tree_stack, world_of
+from hpcmimo.sweep.launches import aim_of
 
 SETTINGS = [{"max_depth": 60}, *({"max_depth": 200, "rr_depth": n, "rr_prob": 1.0} for n in (4, 16))]
-TRIAL_SECONDS, SECONDS = 2, 15
+TRIAL_SECONDS, SECONDS, SEGMENTS = 2, 15, 5_000_000
 RECEIVER = {"kind": "ideal", "element": "isotropic", "polarization": ["vertical", "horizontal"]}
 
 
@@ -88,12 +95,26 @@ def compare(name, tables, folder):
     print(f"  Sionna, {json.dumps(best)}, {run['rays']:,} rays: {run['seconds']:.1f} s; ", end="")
     print(f"error {theirs[0]:.2f} dB, {theirs[1]:.2f} dB; its settings cost {np.round(costs / min(costs), 1)}")
     print(f"  ratio at equal error: {ratios[0]:.0f}; for nine of ten {ratios[1]:.0f}")
+    speed, rays, errors = transport(case, frequency, counted)
+    print(f"  on one core: {speed / 1e6:.1f} million segments a second, {SEGMENTS / rays:.0f} for each ray; ", end="")
+    print(f"Sionna's variance for each ray is {np.round(run['rays'] * theirs**2 / (rays * errors**2))} times as great")
 
     points = np.stack(np.meshgrid(grid.x, grid.y, grid.z), axis=-1).reshape(-1, 3)
     print(
         f"  first hit of a ray on one core: {1e9 * casting(scene, points):.0f} ns; Embree {1e9 * peer['embree']:.0f} ns"
     )
     return abs(apart) < 1
+
+
+def transport(case, frequency, counted):
+    """The segments a second, and the rays and the errors of a map of SEGMENTS, between isotropic antennas."""
+    grid, scene = case.rx.grid, case.channel.building
+    cells = grid_cells(world_of(scene)[0], grid.x, grid.y, grid.z)
+    setup = setup_of(scene, frequency, case.tx.position, cells, isotropic_links(wavenumber_at(frequency)))
+    guide = pilot(setup, 10 ** (-case.capacity.snrs.max() / 10), aim_of(case).pilot_segments, [0])[0]
+    runs = [harness.timed(lambda seed=seed: run_batch(setup, guide, SEGMENTS, [seed]).estimate, 1) for seed in (1, 2)]
+    maps = [estimate.gain.reshape(counted.shape) for _, estimate in runs]
+    return SEGMENTS / runs[1][0], runs[1][1].rays, errors_db(maps, counted)
 
 
 @lean_kernel

@@ -78,6 +78,8 @@ def solve(task):
     for setting in task["settings"]:
         layer(task["z"][0], 10_000, 0, setting)
         rays = int(200_000 * task["seconds"] / layer(task["z"][0], 200_000, 0, setting)[0])
+        # A short call is mostly overhead, so a second one corrects the number of rays.
+        rays = int(rays * task["seconds"] / layer(task["z"][0], rays, 0, setting)[0]) if task["seconds"] > 5 else rays
         runs = [[layer(z, rays, seed, setting) for z in task["z"]] for seed in (1, 2)]
         # It maps one plane a call. All storeys together are charged as a single call.
         seconds = float(np.mean([seconds for run in runs for seconds, _ in run]))

@@ -28,7 +28,7 @@ from hpcmimo.cli import ending
 from hpcmimo.cli import main as command
 from hpcmimo.cluster import stages, worker
 from hpcmimo.cluster.backends import dask, dask_cluster, dask_processes, mpi
-from hpcmimo.rays.paths import SearchSize
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.store.layout import ChunkEncoder
 from hpcmimo.sweep import plan, tiling
 

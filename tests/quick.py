@@ -1,4 +1,4 @@
-"""The option --quick, which leaves out the tests that need PETSc, Slurm, a browser or nec2c, and those marked slow.
+"""The option --bare, which leaves out the tests that need more than Python's packages, and --quick.
 
 A test gets the marker of such a component by itself if its file's name, its code or one of its fixtures names it.
 """
@@ -7,10 +7,12 @@ import inspect
 import re
 
 COMPONENTS = {"petsc": "petsc", "slurm": "slurm|sbatch", "browser": "chromium|browser", "nec2c": "nec2c"}
+COMPONENTS |= {"site": "test_open_mpi|test_hosts"}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help=__doc__.partition("\n")[0])
+    parser.addoption("--bare", action="store_true", help="Leave out the tests that need more than Python's packages.")
+    parser.addoption("--quick", action="store_true", help="The same, and leave out those that are marked slow.")
 
 
 def words_of(test):
@@ -27,7 +29,8 @@ def pytest_itemcollected(item):
 
 
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("quick"):
-        left_out = {test for test in items if any(map(test.get_closest_marker, [*COMPONENTS, "slow"]))}
+    if config.getoption("quick") or config.getoption("bare"):
+        markers = [*COMPONENTS, *["slow"] * config.getoption("quick")]
+        left_out = {test for test in items if any(map(test.get_closest_marker, markers))}
         config.hook.pytest_deselected(items=list(left_out))
         items[:] = [test for test in items if test not in left_out]

@@ -6,9 +6,12 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import pytest
 import xarray as xr
 
 from hpcmimo.cli import main
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 QUICK = ["--set", "place.candidates=6", "--set", "place.accuracy_db=3", "--set", "channel.accuracy_db=2"]

@@ -1,4 +1,4 @@
-"""All use of Numba's private parts: three options that only save time, and a guard around its cache.
+"""All use of Numba's private parts: three options and a shortcut that only save time, and a guard around its cache.
 
 Numba's cache lets all ranks compile at once, and fails a kernel when a file is damaged or the disk is full. It has no
 public hook to prevent either. If a later Numba lacks the parts used here, each process compiles its own kernels,

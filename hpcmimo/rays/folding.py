@@ -7,11 +7,11 @@ import numpy as np
 
 from hpcmimo.compiled.jit import inline, lean_kernel
 from hpcmimo.compiled.records import Float3, Record, Table
-from hpcmimo.compiled.vectors import Vector, assign, minus, mirrored, moved, scaled, vector
+from hpcmimo.compiled.vectors import Vector, assign, minus, moved, scaled, vector
 from hpcmimo.constants import Index, Real
 from hpcmimo.rays.mechanisms import reflecting
 from hpcmimo.rays.paths import Paths
-from hpcmimo.rays.steps import axes_of
+from hpcmimo.rays.steps import axes_of, mirrored_axes
 from hpcmimo.scene.materials import Interaction
 
 ANTENNA, DIFFRACTION = -1, -2
@@ -56,17 +56,15 @@ def _fold(paths: Paths, source: Vector, reflects: np.ndarray, first: Index, out:
 @inline
 def _fold_leg(paths: Paths, leg: int, point: Vector, reflects: np.ndarray, out: Table, at: int, stride: int) -> Vector:
     """Write the steps of a leg that starts at a point, and return where it ends."""
-    (u, v, ahead), walked = axes_of(paths.departure, leg), 0.0
+    axes, walked = axes_of(paths.departure, leg), 0.0
     for step in paths.steps[paths.first_step[leg] : paths.first_step[leg + 1]]:
-        point, walked = moved(point, (step.fraction - walked) * paths.length[leg], ahead), step.fraction
+        point, walked = moved(point, (step.fraction - walked) * paths.length[leg], axes.direction), step.fraction
         cosine = step.root_cosine**2
         sine = math.sqrt(max(1 - cosine * cosine, 0.0))
-        normal = moved(moved(scaled(-cosine, ahead), -sine * step.tm_u, u), -sine * step.tm_v, v)
+        normal = moved(moved(scaled(-cosine, axes.direction), -sine * step.tm_u, axes.u), -sine * step.tm_v, axes.v)
         _put(out[at], point, normal, step.interaction)
-        at += stride
-        if reflects[step.interaction]:
-            u, v, ahead = mirrored(u, normal), mirrored(v, normal), mirrored(ahead, normal)
-    return moved(point, (1 - walked) * paths.length[leg], ahead)
+        at, axes = at + stride, mirrored_axes(axes, normal) if reflects[step.interaction] else axes
+    return moved(point, (1 - walked) * paths.length[leg], axes.direction)
 
 
 @inline

@@ -40,16 +40,6 @@ class Cutoff(NamedTuple):
     least: Real  # (receivers,) the weakest field that counts, relative to that at 1 m in free space
 
 
-class SearchSize(NamedTuple):
-    """What a search is expected to take."""
-
-    beams: float
-    paths: float  # to an average receiver
-    seconds: float  # to find them
-    memory: float  # bytes
-    start_seconds: float  # before the first receiver
-
-
 class Step(Record):
     """A reflection or a transmission."""
 

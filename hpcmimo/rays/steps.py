@@ -1,38 +1,56 @@
-"""Writing a leg into the table of paths."""
+"""The axes that ride along a leg, and how a search writes that leg into the table of paths."""
 
 import math
+from typing import NamedTuple
 
 from hpcmimo.compiled.jit import inline
-from hpcmimo.compiled.vectors import Vector
+from hpcmimo.compiled.vectors import Vector, cross, dot, mirrored, unit, vector
 from hpcmimo.constants import Real
 from hpcmimo.rays.paths import Limits, Step
 
 BLOCKED, NO_ROOM = -1, -2  # why a leg was not written
 
 
-@inline
-def put_step(step: Step, interaction: int, normal: Vector, fraction: float) -> None:
-    """`normal` points into the surface, and is given along u, v and the direction of travel."""
-    sine = math.sqrt(normal[0] * normal[0] + normal[1] * normal[1])
-    step.interaction, step.root_cosine, step.fraction = interaction, math.sqrt(min(normal[2], 1.0)), fraction
-    step.tm_u, step.tm_v = (normal[0] / sine, normal[1] / sine) if sine > 1e-12 else (1.0, 0.0)
+class Axes(NamedTuple):
+    """Two axes across a ray, which are mirrored with it, and its direction."""
+
+    u: Vector
+    v: Vector
+    direction: Vector
 
 
 @inline
-def put_axes(axes: Real, leg: int, u: Vector, v: Vector, ahead: Vector) -> None:
+def first_axes(ahead: Vector, edge: Vector) -> Axes:
+    """Of a leg that leaves along a unit vector from an edge with this direction, which is zero at an antenna."""
+    pole = edge if dot(edge, edge) else (0.0, 0.0, 1.0) if abs(ahead[2]) < 0.9 else (1.0, 0.0, 0.0)
+    u = unit(cross(pole, ahead))
+    return Axes(u, cross(ahead, u), ahead)
+
+
+@inline
+def mirrored_axes(axes: Axes, normal: Vector) -> Axes:
+    return Axes(mirrored(axes.u, normal, 0.0), mirrored(axes.v, normal, 0.0), mirrored(axes.direction, normal, 0.0))
+
+
+@inline
+def put_step(step: Step, interaction: int, u: float, v: float, cosine: float, fraction: float) -> None:
+    """The surface's normal, which may point to either side, is given along u, v and the direction of travel."""
+    sine = math.sqrt(u * u + v * v) * (1.0 if cosine >= 0 else -1.0)
+    step.interaction, step.root_cosine, step.fraction = interaction, math.sqrt(min(abs(cosine), 1.0)), fraction
+    step.tm_u, step.tm_v = (u / sine, v / sine) if abs(sine) > 1e-12 else (1.0, 0.0)
+
+
+@inline
+def put_axes(table: Real, leg: int, axes: Axes) -> None:
     """Write `Paths.departure` or `Paths.arrival`."""
     for i in range(3):
-        axes[0, i, leg], axes[1, i, leg], axes[2, i, leg] = u[i], v[i], ahead[i]
+        table[0, i, leg], table[1, i, leg], table[2, i, leg] = axes.u[i], axes.v[i], axes.direction[i]
 
 
 @inline
-def axes_of(axes: Real, leg: int) -> tuple[Vector, Vector, Vector]:
-    """A leg's u, v and direction of travel, from `Paths.departure` or `Paths.arrival`."""
-    return (
-        (axes[0, 0, leg], axes[0, 1, leg], axes[0, 2, leg]),
-        (axes[1, 0, leg], axes[1, 1, leg], axes[1, 2, leg]),
-        (axes[2, 0, leg], axes[2, 1, leg], axes[2, 2, leg]),
-    )
+def axes_of(table: Real, leg: int) -> Axes:
+    """Read `Paths.departure` or `Paths.arrival`."""
+    return Axes(vector(table[0, :, leg]), vector(table[1, :, leg]), vector(table[2, :, leg]))
 
 
 @inline

@@ -14,7 +14,7 @@ from hpcmimo.job.job import Job
 from hpcmimo.job.model import Banded
 from hpcmimo.job.sections import Place, combinations
 from hpcmimo.rays.fields.dyads import BAND
-from hpcmimo.rays.paths import SearchSize
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.sweep.dimensions import port_counts, search_axes
 from hpcmimo.sweep.models import model_of
 from hpcmimo.sweep.models.model import Workload

@@ -8,7 +8,8 @@ FLAGS = {
     UNREACHED: (
         "unreached",
         "are reached by no path, and are given capacity 0. Metal seals them off from the transmitter, "
-        "or they lie beyond the depth of the search or far below the noise",
+        "or they lie beyond the depth of the search or far below the noise. "
+        "In a radio map, a lower accuracy_db sends more rays to small and distant cells",
     ),
     TRUNCATED: (
         "truncated",

@@ -20,6 +20,7 @@ from hpcmimo.sweep.variables import Variable, variables
 _TILE_FILES = 80_000
 # But so many tiles are always allowed. With fewer, 1,000 workers would wait a tenth of the time for the last ones.
 _TILES = 24_000
+_START_SECONDS = 2.0  # to load the libraries and the kernels, and to draw the result
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        return self.solve_costs.seconds + self.tile_costs.search.start_seconds + self.tile_seconds
+        return _START_SECONDS + self.solve_costs.seconds + self.tile_costs.search.start_seconds + self.tile_seconds
 
     @property
     def most_tasks(self) -> int:

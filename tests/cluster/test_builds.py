@@ -13,6 +13,8 @@ from hpcmimo.cluster import probes, worker
 from hpcmimo.store import writer
 from hpcmimo.store.ledger import Ledger
 
+pytestmark = pytest.mark.slow
+
 REMARK = "\n# Nothing but a remark.\n"
 OTHER_NUMBERS = "\n_before = equal_power\nequal_power = lambda *arguments: 1.001 * _before(*arguments)\n"
 

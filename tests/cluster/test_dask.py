@@ -17,6 +17,8 @@ import hpcmimo
 from hpcmimo.cluster.backends.dask import Feeder
 from hpcmimo.cluster.signals import Stop
 
+pytestmark = pytest.mark.slow
+
 NAMES_ON_PAGE = """
 [...(window.Bokeh?.documents[0]?._all_models.values() ?? [])].flatMap(model => [...(model.data?.["show-name"] ?? [])])
 """

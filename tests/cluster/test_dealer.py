@@ -9,10 +9,10 @@ from cluster.harness import assert_same
 from hpcmimo.cluster.backends.dealer import Dealer
 
 
-def played(sizes, workers):
+def played(sizes, workers, search_cost=0.0):
     """The piles of the tasks that each worker does, and the share of the time that the workers are busy."""
     tasks = [(pile, number) for pile, size in enumerate(sizes) for number in range(size)]
-    dealer, draw = Dealer(tasks, lambda task: task[0]), random.Random(1)
+    dealer, draw = Dealer(tasks, lambda task: task[0], search_cost), random.Random(1)
     done, free_at, ends, busy = {worker: [] for worker in range(workers)}, [0.0] * workers, [], 0.0
     asking = range(workers)
     while True:
@@ -35,6 +35,18 @@ def test_a_thousand_workers_stay_busy_with_about_one_search_each(sizes):
     piles, busy = played(sizes, 1000)
     assert sum(map(len, piles)) < 1200
     assert busy > 0.93
+
+
+def test_a_worker_begins_no_new_search_for_the_last_tasks_of_a_pile():
+    eager, patient = (sum(map(len, played([1125] * 16, 1000, cost)[0])) for cost in (0, 1))
+    assert patient <= 1010 < eager
+
+
+def test_the_tasks_of_a_lost_worker_are_dealt_once_no_task_is_out():
+    dealer = Dealer(range(2), lambda task: None, search_cost=1)
+    assert list(dealer.deal({"lost": 1, "other": 1}, 2)) == [("lost", 0)]
+    dealer.load["lost"] -= 1
+    assert list(dealer.deal({"other": 1}, 1)) == [("other", 1)]
 
 
 def test_few_workers_share_only_the_last_piles():

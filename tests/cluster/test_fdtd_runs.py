@@ -9,6 +9,8 @@ import pytest
 import hpcmimo
 from hpcmimo.cli import main
 
+pytestmark = pytest.mark.slow
+
 JOB = """
 [sweep]
 frequency = ["2.3 GHz", "2.5 GHz"]

@@ -13,6 +13,8 @@ from cluster.harness import HPCMIMO, assert_same, mpiexec, stamps
 import hpcmimo
 from hpcmimo.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 def began_once_each(bench):
     tasks = [task for task, _, _ in bench.log("began")]

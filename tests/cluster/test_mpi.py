@@ -11,6 +11,8 @@ from cluster.harness import HPCMIMO, ROOM, assert_same, mpiexec
 import hpcmimo
 from hpcmimo.cluster.launcher import RankEnvironment, find_launch
 
+pytestmark = pytest.mark.slow
+
 EACH_STATUS = ["sh", "-c", '"$@"; echo "status $?"', "sh"]
 
 

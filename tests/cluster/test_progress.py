@@ -3,7 +3,10 @@
 import re
 import sys
 
+import pytest
 from cluster.harness import HPCMIMO, TRIALS
+
+pytestmark = pytest.mark.slow
 
 ON_TERMINAL = "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))"
 

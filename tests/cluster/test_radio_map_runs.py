@@ -5,6 +5,8 @@ import contextlib
 import pytest
 from cluster.harness import ROOM, Bench, assert_same, stamps
 
+pytestmark = pytest.mark.slow
+
 MAP = ROOM.replace('"rays"', '"radio-map"').replace("max_interactions = 2", "accuracy_db = 1")
 
 
@@ -24,6 +26,12 @@ def test_every_backend_gives_the_same_bytes(bench, undisturbed, backend):
     for run in list(shards) if backend == "shards" else [bench.run_on(backend)]:
         run.finish()
     bench.assert_resumes_to(undisturbed) if backend == "shards" else assert_same(bench.store, undisturbed)
+
+
+def test_a_short_map_runs_in_threads_and_gives_the_same_bytes(bench, undisturbed):
+    bench.job.write_text(MAP)
+    assert "Dask" not in bench.run().finish()
+    assert_same(bench.store, undisturbed)
 
 
 def test_a_killed_run_repeats_no_finished_batch(bench, undisturbed):

@@ -13,6 +13,8 @@ from fdtd.fdtd_cases import medley, start
 from hpcmimo import fdtd
 from hpcmimo.fdtd.partition import partition
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 
 

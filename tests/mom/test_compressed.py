@@ -16,6 +16,8 @@ from hpcmimo.mom.compressed import matrix
 from hpcmimo.mom.compressed.partition import partition
 from hpcmimo.mom.model import discretise
 
+pytestmark = pytest.mark.slow
+
 FREQUENCY, COMPRESSED = [2.45e9], Settings(matrix="compressed")
 ROW = wire_dipoles(24, 0.05, 0.06, 1e-4)
 ROW = replace(ROW, ports=ROW.ports[::8], loads=tuple(Load(gap, 20 + 30j) for gap in ROW.ports[1::8]))

@@ -8,6 +8,8 @@ from hpcmimo.antennas.harmonics import sphere_rule
 from hpcmimo.mom import Settings, solve
 from hpcmimo.mom.lapack import LapackSolver
 
+pytestmark = pytest.mark.slow
+
 PAIR = wire_dipoles(2, 0.03, 0.06, 1e-4)
 
 

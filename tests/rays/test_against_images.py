@@ -12,9 +12,10 @@ from hpcmimo.channel.network import channel_matrix, currents_per_wave
 from hpcmimo.constants import wavenumber_at
 from hpcmimo.rays.fields.dyads import tables_of
 from hpcmimo.rays.fields.modes import Terminated
-from hpcmimo.rays.fields.specular import PathFields, path_channels
+from hpcmimo.rays.fields.specular import PathFields
 from hpcmimo.rays.folding import vertices_of
 from hpcmimo.rays.paths import Limits
+from hpcmimo.rays.radio_map.fading import path_channels
 from hpcmimo.rays.search.beams.search import FloorSearch
 from hpcmimo.scene.building import Scene, Wall
 from hpcmimo.scene.materials import PEC, Layer, Material

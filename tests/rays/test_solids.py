@@ -246,6 +246,18 @@ def test_a_cutoff_drops_only_the_weak_paths(scene, tx, receiver, limits, cutoff,
     assert len(kept) >= (0.99 if discount else 1) * len(strong)
 
 
+@pytest.mark.parametrize("pitches", [(0, 0), (90, 90), (0, 90), (45, 0)])
+def test_a_cutoff_keeps_the_paths_of_any_polarisation_at_a_concrete_floor(pitches):
+    spots = [[7.3, 30.2, 1.2], [4.1, 36.7, 0.7], [12.2, 24.4, 2.4]]
+    job = tables(rx=spots, scene=nine_rooms(), max_interactions=5, max_diffractions=1)
+    job["tx"]["pitch"], job["rx"]["pitch"] = pitches
+    every = abs(hpcmimo.trace(job).channel) ** 2
+    gains = every.sum(["rx_port", "tx_port"])
+    strong = int((gains >= 1e-4 * gains.max("path")).sum())
+    kept = int(run(job, overrides={"channel.cutoff_db": 40}).path_count.sum())
+    assert kept == pytest.approx(strong, rel=0.02)
+
+
 def test_receivers_that_are_screened_together_get_their_own_paths():
     spots = np.random.default_rng(2).uniform([6.0, 19.9, 1.1], [6.4, 20.3, 1.3], (20, 3)).tolist()
     options = {"scene": nine_rooms(), "max_interactions": 5, "max_diffractions": 1, "cutoff_db": 40}

@@ -13,6 +13,8 @@ from hpcmimo.cli import main
 from hpcmimo.store.folder import erase
 from hpcmimo.store.writer import LeaseLost
 
+pytestmark = pytest.mark.slow
+
 OTHER = TRIALS.replace("seed = 7", "seed = 8")
 
 

@@ -14,7 +14,7 @@ from cluster.harness import ROOM, SCENE, TRIALS
 
 import hpcmimo
 from hpcmimo.cli import main
-from hpcmimo.rays.paths import SearchSize
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.sweep import resources
 from hpcmimo.sweep.models import rays
 from hpcmimo.sweep.plan import make_plan

@@ -97,18 +97,6 @@ class PathFields:
         return self._links.coupling.channels(paths.total, fill)
 
 
-def path_channels(
-    tx: Terminated, rx: Terminated, departure: Real, arrival: Real, length: Real, dyad: Complex
-) -> Complex:
-    """Each path's own H (n, rx ports, tx ports), for paths whose (n, 2, 2) dyads in (u, v) are already known.
-
-    `departure`, `arrival` and `length` are as in `Paths`.
-    """
-    paths = Paths.empty(1, len(length), 0)
-    paths.first_path[1], paths.length[:], paths.departure[:], paths.arrival[:] = len(length), length, departure, arrival
-    return PathFields([[]], [tx], [rx]).channels(paths, dyad)
-
-
 @lean_kernel
 def _sum(
     paths: Paths, links: _BandState, coefficients: Coefficients, floor: float, chosen: Index, out: _BandSums

@@ -10,7 +10,8 @@ import numpy as np
 
 from hpcmimo.constants import Complex, Index, Real
 from hpcmimo.rays.fields.modes import Terminated
-from hpcmimo.rays.fields.specular import path_channels
+from hpcmimo.rays.fields.specular import PathFields
+from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.radio_map.coherency import polar_frames
 from hpcmimo.rays.radio_map.score import ARRIVAL, DEPARTURE, DYAD, LENGTH
 
@@ -43,6 +44,18 @@ def sampled_channels(tx: Terminated, rx: Terminated, paths: np.ndarray, gain: Re
     if len(cell):
         channels[cell, slot] = path_channels(tx, rx, departure, arrival, numbers[:, LENGTH], dyads.reshape(-1, 2, 2))
     return with_gain(channels, gain)
+
+
+def path_channels(
+    tx: Terminated, rx: Terminated, departure: Real, arrival: Real, length: Real, dyad: Complex
+) -> Complex:
+    """Each path's own H (n, rx ports, tx ports), for paths whose (n, 2, 2) dyads in (u, v) are already known.
+
+    `departure`, `arrival` and `length` are as in `Paths`.
+    """
+    paths = Paths.empty(1, len(length), 0)
+    paths.first_path[1], paths.length[:], paths.departure[:], paths.arrival[:] = len(length), length, departure, arrival
+    return PathFields([[]], [tx], [rx]).channels(paths, dyad)
 
 
 def _most_central(directions: np.ndarray, counts: Index) -> Index:

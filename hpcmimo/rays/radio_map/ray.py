@@ -4,20 +4,13 @@ import math
 from typing import NamedTuple, TypeAlias
 
 from hpcmimo.compiled.jit import inline
-from hpcmimo.compiled.vectors import Vector, dot, mirrored, put, row
+from hpcmimo.compiled.vectors import Vector, dot, put, row
 from hpcmimo.constants import Real
 from hpcmimo.rays.radio_map.chance import State, in_disc, squared
+from hpcmimo.rays.steps import Axes
 
 # The Jones matrix uu, uv, vu, vv from the field along the launch's two axes to the field along the ray's.
 Dyad: TypeAlias = tuple[complex, complex, complex, complex]
-
-
-class Axes(NamedTuple):
-    """Two axes across a ray, which are mirrored with it, and its direction."""
-
-    u: Vector
-    v: Vector
-    direction: Vector
 
 
 class Ray(NamedTuple):
@@ -81,11 +74,6 @@ def polar_axes(direction: Vector) -> Axes:
     sine = math.sqrt(x * x + y * y)
     x, y = (x / sine, y / sine) if sine > 1e-12 else (1.0, 0.0)
     return Axes((z * x, z * y, -sine), (-y, x, 0.0), direction)
-
-
-@inline
-def mirrored_axes(axes: Axes, normal: Vector) -> Axes:
-    return Axes(mirrored(axes.u, normal, 0.0), mirrored(axes.v, normal, 0.0), mirrored(axes.direction, normal, 0.0))
 
 
 @inline

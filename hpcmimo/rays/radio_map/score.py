@@ -12,9 +12,10 @@ from hpcmimo.constants import Index, Real
 from hpcmimo.rays.radio_map.cells import Cells, Chords, centre_of, find_chords, is_hidden
 from hpcmimo.rays.radio_map.chance import State, uniform
 from hpcmimo.rays.radio_map.coherency import Links, carried, coherency_at, received
-from hpcmimo.rays.radio_map.ray import Axes, Ray, in_axes, polar_axes, power_of, scaled_dyad, store_axes, store_dyad
+from hpcmimo.rays.radio_map.ray import Ray, in_axes, polar_axes, power_of, scaled_dyad, store_axes, store_dyad
 from hpcmimo.rays.radio_map.trail import INTERACTION, TRAIL_COLUMNS
 from hpcmimo.rays.radio_map.world import World, tree_stack
+from hpcmimo.rays.steps import Axes
 
 # A cell's sums for a link: the gain, its first two moments in the excess length, and its part within the limits.
 GAIN, EXCESS, EXCESS_SQUARED, LIMITED = range(4)

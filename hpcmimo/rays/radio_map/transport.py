@@ -21,13 +21,11 @@ from hpcmimo.rays.radio_map.chance import State, on_sphere, uniform
 from hpcmimo.rays.radio_map.estimate import MapEstimate
 from hpcmimo.rays.radio_map.ray import (
     RAY_COLUMNS,
-    Axes,
     Dyad,
     Ray,
     depolarised,
     filtered,
     load_ray,
-    mirrored_axes,
     polar_axes,
     power_of,
     scaled_dyad,
@@ -58,6 +56,7 @@ from hpcmimo.rays.radio_map.world import (
     medium_at,
     next_hit,
 )
+from hpcmimo.rays.steps import Axes, mirrored_axes
 from hpcmimo.scene.casting import reciprocal
 
 _WAITING = 2048  # rays of one launch that wait for their turn

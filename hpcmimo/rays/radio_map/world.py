@@ -10,6 +10,7 @@ import shapely
 from hpcmimo.compiled.jit import inline
 from hpcmimo.compiled.vectors import Vector, moved, vector, whole_number
 from hpcmimo.constants import Index, Real
+from hpcmimo.rays.paths import NUDGE_SOURCE
 from hpcmimo.scene.building import Clutter, Scene
 from hpcmimo.scene.bvh import DEEPEST
 from hpcmimo.scene.casting import Triangles, first_hit, triangles_of
@@ -22,8 +23,6 @@ NOTHING, FLOOR, CEILING, BORDER = -1, 0, 1, 2
 NO_PLANE = -1
 ANGLES = 512  # rows of a table of coefficients
 _PER_DB = math.log(10) / 10
-# An antenna that lies exactly on a surface is taken to stand this far aside, in m.
-_NUDGE = np.array([5.7e-7, 2.19e-7, 1.23e-7])
 
 
 class ClutterVolumes(NamedTuple):
@@ -108,9 +107,9 @@ def world_of(scene: Scene | MeshScene) -> tuple[World, tuple[Facing, ...]]:
 
 def placed(world: World, points: Real) -> Real:
     """Positions (..., 3) in the world's coordinates, moved off any surface that they lie on."""
-    points = points - world.origin + _NUDGE
-    heights = points[..., 2] - 2 * _NUDGE[2] * (points[..., 2] > world.middle + _NUDGE[2])
-    points[..., 2] = np.minimum(heights, world.ceiling - _NUDGE[2])
+    points = points - world.origin + NUDGE_SOURCE
+    heights = points[..., 2] - 2 * NUDGE_SOURCE[2] * (points[..., 2] > world.middle + NUDGE_SOURCE[2])
+    points[..., 2] = np.minimum(heights, world.ceiling - NUDGE_SOURCE[2])
     return points
 
 

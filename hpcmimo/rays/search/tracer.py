@@ -10,10 +10,11 @@ from hpcmimo.constants import Index, Real
 from hpcmimo.rays.clutter import Extinction
 from hpcmimo.rays.folding import vertices_of
 from hpcmimo.rays.mechanisms import DIFFRACTIONS, DIRECT, REFLECTED, mechanisms_of
-from hpcmimo.rays.paths import HIGHEST_NUDGE, Cutoff, Limits, Paths, SearchSize
+from hpcmimo.rays.paths import HIGHEST_NUDGE, Cutoff, Limits, Paths
 from hpcmimo.rays.search.beams.search import FloorSearch, size_of_search
 from hpcmimo.rays.search.grazing import without_grazing
 from hpcmimo.rays.search.sbr.search import MeshSearch, size_of_mesh_search
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.scene.building import Scene
 from hpcmimo.scene.materials import Interaction
 from hpcmimo.scene.mesh import MeshScene

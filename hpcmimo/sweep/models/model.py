@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcmimo.job.job import Case, Job
 from hpcmimo.job.sections import Place
-from hpcmimo.rays.paths import SearchSize
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.sweep.launcher import Launcher
 from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.tiling import Tile

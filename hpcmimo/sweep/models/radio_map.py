@@ -14,9 +14,9 @@ from hpcmimo.job.job import TRANSMITTER, Case
 from hpcmimo.job.rays import RadioMap
 from hpcmimo.job.sections import Place
 from hpcmimo.rays.parts import WIDEST_ARRAY
-from hpcmimo.rays.paths import SearchSize
 from hpcmimo.rays.radio_map import fading
 from hpcmimo.rays.radio_map.score import GAIN, LENGTH, LIMITED
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.rays.summary import PathSummary, delay_spread
 from hpcmimo.rays.totals import totals
 from hpcmimo.sweep.dimensions import KEPT_DRAWS, KEPT_PATHS, keeps_channel

@@ -25,8 +25,8 @@ from hpcmimo.rays.listing import listing_of
 from hpcmimo.rays.mechanisms import DIRECT, REFLECTED
 from hpcmimo.rays.obstacles import obstacles_of
 from hpcmimo.rays.parts import FEWEST_PARTS, Part, parts_of
-from hpcmimo.rays.paths import SearchSize
 from hpcmimo.rays.radio_map.truncation import CUBES, Truncation, truncation
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.rays.search.tracer import PathRequest, Tracer
 from hpcmimo.rays.summary import PathSummary, arrival_angles, delay_spread, merged
 from hpcmimo.rays.totals import Link, PathTotal, totals

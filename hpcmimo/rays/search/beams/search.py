@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from hpcmimo.constants import Index, Real
-from hpcmimo.rays.paths import NUDGE_SOURCE, Limits, Paths, SearchSize, nudged_receivers
+from hpcmimo.rays.paths import NUDGE_SOURCE, Limits, Paths, nudged_receivers
 from hpcmimo.rays.search.batches import Batches, bounding_box, neighbourhoods
 from hpcmimo.rays.search.beams.beams import trace_beams
 from hpcmimo.rays.search.beams.coverage import holding, overlapping
 from hpcmimo.rays.search.beams.unfold import BeamTree, Waypoint, unfold
 from hpcmimo.rays.search.numbering import Numbering
 from hpcmimo.rays.search.plan_view import plan_view
+from hpcmimo.rays.search.sizes import SearchSize, deepened
 from hpcmimo.scene.building import Scene
 from hpcmimo.scene.panels import panels_of
 
@@ -44,21 +45,12 @@ class FloorSearch:
 
 
 def size_of_search(scene: Scene, source: Real, limits: Limits, samples: Real) -> SearchSize:
-    """Estimate a search by deepening it while it is small and extrapolating its growth. `samples` are receivers."""
-    sizes: list[tuple[int, Real]] = []
-    depth = min(limits.interactions, 2)
-    while True:
+    """`samples` are receivers."""
+
+    def measure(depth: int) -> tuple[Real, float]:
         search = FloorSearch(scene, source, limits._replace(interactions=depth), *np.sort(samples[:, 2])[[0, -1]])
-        paths = sum(int(batch.first_path[-1]) for _, batch in search.paths(samples)) / len(samples)
-        size = np.array([search.beam_count, max(paths, 1.0)])
-        if depth == limits.interactions:
-            return _size(*size)
-        if sizes and max(size[0], len(samples) * paths) > 100_000:
-            growth = (size / sizes[-1][1]) ** (1 / (depth - sizes[-1][0]))
-            return _size(*size * growth ** min(limits.interactions - depth, 100))
-        sizes.append((depth, size))
-        depth = min(limits.interactions, depth + max(1, depth // 4))
+        paths = sum(batch.total for _, batch in search.paths(samples))
+        return np.array([search.beam_count, max(paths / len(samples), 1.0)]), max(search.beam_count, paths)
 
-
-def _size(beams: float, paths: float) -> SearchSize:
+    beams, paths = deepened(measure, min(limits.interactions, 2), limits.interactions)(limits.interactions)
     return SearchSize(beams, paths, _PATH_SECONDS * paths, _BEAM_BYTES * beams + 2000 * paths, 5e-7 * beams)

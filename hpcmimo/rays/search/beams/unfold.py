@@ -13,11 +13,11 @@ from hpcmimo.compiled.jit import inline, lean_kernel
 from hpcmimo.compiled.records import Int32, Record, Table
 from hpcmimo.compiled.vectors import vector
 from hpcmimo.constants import Index, Real
-from hpcmimo.rays.paths import Limits, Paths, Step
+from hpcmimo.rays.paths import Limits, Paths
 from hpcmimo.rays.search.beams.beams import Beam
 from hpcmimo.rays.search.numbering import BACK, FRONT, GAP, THROUGH
 from hpcmimo.rays.search.plan_view import PlanView, interaction_at, mirror
-from hpcmimo.rays.steps import allows, put_axes
+from hpcmimo.rays.steps import Axes, allows, put_axes, put_step
 
 
 class Waypoint(Record):
@@ -110,7 +110,7 @@ def _steps(tree: BeamTree, stops: int, bounces: int, rise: float, level: float, 
             at = (plane * view.height - tree.source_z) / rise if rise else 0.5
             if at > share:
                 break
-            _put(out[end], view.ceiling if plane & 1 else view.floor, abs(up), 0.0, float(way), at)
+            put_step(out[end], view.ceiling if plane & 1 else view.floor, 0.0, float(way), abs(up), at)
             end, room = end + 1, room + way
         if i < 0:
             break
@@ -120,21 +120,13 @@ def _steps(tree: BeamTree, stops: int, bounces: int, rise: float, level: float, 
             continue
         if interaction < 0:
             return -1
-        u, v = stop.across, -up * stop.along
-        sine = math.sqrt(u * u + v * v)
-        u, v = (u / sine, v / sine) if sine > 1e-12 else (1.0, 0.0)
-        _put(out[end], interaction, level * stop.along, u, v, share)
+        put_step(out[end], interaction, stop.across, -up * stop.along, level * stop.along, share)
         end += 1
     return end
 
 
 @inline
-def _put(step: Step, interaction: int, cosine: float, u: float, v: float, fraction: float) -> None:
-    step.interaction, step.root_cosine, step.fraction = interaction, math.sqrt(cosine), fraction
-    step.tm_u, step.tm_v = u, v
-
-
-@inline
 def _axes(axes: Real, i: int, x: float, y: float, level: float, up: float, hand: float, flip: float) -> None:
     """Horizontal u, rising v and the direction, mirrored in plan if `hand` is −1 and in height if `flip` is."""
-    put_axes(axes, i, (-hand * y, hand * x, 0.0), (-up * x, -up * y, flip * level), (level * x, level * y, flip * up))
+    u, v = (-hand * y, hand * x, 0.0), (-up * x, -up * y, flip * level)
+    put_axes(axes, i, Axes(u, v, (level * x, level * y, flip * up)))

@@ -6,12 +6,12 @@ import numpy as np
 
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.rays.paths import Limits, SearchSize
+from hpcmimo.rays.paths import Limits
 from hpcmimo.rays.search.batches import MOST_PATHS, PATH_BYTES
 from hpcmimo.rays.search.edges.ends import EdgeLegs
 from hpcmimo.rays.search.edges.search import EdgeLayout, fewest
 from hpcmimo.rays.search.fans.fans import FAN_BYTES, FAN_SECONDS, MOST_FANS, TooManyFans
-from hpcmimo.rays.search.fans.search import MOST_TRIED, deepened
+from hpcmimo.rays.search.sizes import MOST_TRIED, SearchSize, deepened
 from hpcmimo.scene.building import Scene
 
 _SAMPLED = 12  # edges whose fans are traced

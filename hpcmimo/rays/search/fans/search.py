@@ -1,6 +1,6 @@
 """Every specular path in a floor plan with boxes or slabs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -9,19 +9,18 @@ from hpcmimo.compiled.jit import lean_kernel
 from hpcmimo.compiled.vectors import Vector, dot, flag, row, whole_number
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.rays.paths import Limits, Paths, SearchSize
+from hpcmimo.rays.paths import Limits, Paths
 from hpcmimo.rays.search.batches import MOST_PATHS, Batches
 from hpcmimo.rays.search.fans.fans import FAN_BYTES, FAN_SECONDS, MOST_FANS, TooManyFans
 from hpcmimo.rays.search.fans.layout import layout_of
 from hpcmimo.rays.search.fans.legs import Endpoints, LegFinder, Legs
 from hpcmimo.rays.search.fans.tracks import NO_EDGE, LegEnds, lay_track
 from hpcmimo.rays.search.fans.walk import Walker, follow
+from hpcmimo.rays.search.sizes import MOST_TRIED, SearchSize, deepened
 from hpcmimo.rays.steps import NO_ROOM, allows, axes_of
 from hpcmimo.scene.building import Scene
 
 WALK_SECONDS = 3e-7
-MOST_TRIED = 1_500_000  # fans in one trial search
-_SMALL = 40_000  # fans and legs, up to which a trial search is deepened
 
 
 class FanSearch:
@@ -97,29 +96,3 @@ def size_of_fan_search(scene: Scene, source: Real, limits: Limits, samples: Real
             'Lower max_interactions or max_reflections, take out a part of the scene, or use model = "radio-map".'
         )
     return SearchSize(fans, legs / 2, WALK_SECONDS * legs, 2 * FAN_BYTES * fans + 1500 * legs, FAN_SECONDS * fans)
-
-
-def deepened(measure: Callable[[int], tuple[Real, float]], least: int, most: int) -> Callable[[int], Real]:
-    """Counts as a function of the number of interactions. `measure` gives them for one, and the work that that took."""
-    counts: dict[int, Real] = {}
-    depth = least
-    while True:
-        counts[depth], work = measure(depth)
-        if depth == most or (work > _SMALL and len(counts) > 1) or work >= MOST_TRIED:
-            break
-        depth = min(most, depth + max(1, depth // 4))
-    before = max([known for known in counts if known < depth], default=depth)
-    growth = np.maximum(counts[depth] / np.maximum(counts[before], 1), 1) ** (1 / max(depth - before, 1))
-    if before > least:
-        # Rooms repeat, so counts grow more like a power of the depth than exponentially. This lies between the two.
-        rates = growth ** np.sqrt(depth / np.arange(depth + 1, depth + 1001))[:, None]
-    else:
-        # The first reflection multiplies far more than any later one, since a fan without one ignores what it can pass.
-        rates = np.tile(np.minimum(growth, np.sqrt(np.maximum(counts[depth], 1))), (1000, 1))
-
-    def at(wanted: int) -> Real:
-        if wanted <= depth:
-            return counts[min(known for known in counts if known >= wanted)]
-        return counts[depth] * np.exp(np.minimum(np.log(rates[: wanted - depth]).sum(axis=0), 200))
-
-    return at

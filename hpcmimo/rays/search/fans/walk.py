@@ -7,14 +7,14 @@ import numpy as np
 
 from hpcmimo.compiled.jit import inline, lean_kernel
 from hpcmimo.compiled.records import Table
-from hpcmimo.compiled.vectors import Vector, cross, dot, mirrored, moved, scaled, unit, whole_number
+from hpcmimo.compiled.vectors import Vector, dot, moved, scaled, whole_number
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.search.fans.layout import Layout, Levels
 from hpcmimo.rays.search.fans.legs import Leg, Legs
 from hpcmimo.rays.search.fans.tracks import Crossing, LegEnds, Track, Walls, holds, insert, lay_track, reverse
 from hpcmimo.rays.search.numbering import BACK, FRONT, GAP, THROUGH
 from hpcmimo.rays.search.plan_view import interaction_at
-from hpcmimo.rays.steps import BLOCKED, NO_ROOM, put_axes, put_step
+from hpcmimo.rays.steps import BLOCKED, NO_ROOM, first_axes, mirrored_axes, put_axes, put_step
 from hpcmimo.scene.polygons import contains
 
 
@@ -91,16 +91,14 @@ def _meet_levels(walker: Walker, bounces: int, course: LegEnds, rise: float, cou
 @inline
 def _write(walker: Walker, count: int, course: LegEnds, span: Vector, out: Paths, slot: int) -> int:
     """Write the steps at which the leg meets a face and not an opening. Return how many, or −1 if it cannot go on."""
-    length, pole, panels = math.sqrt(dot(span, span)), course.start_edge, walker.walls.panels
-    point, ahead, step, walked = course.start, scaled(1 / length, span), out.first_step[slot], 0.0
-    u = unit(cross(pole if dot(pole, pole) else (0.0, 0.0, 1.0) if abs(ahead[2]) < 0.9 else (1.0, 0.0, 0.0), ahead))
-    v = cross(ahead, u)
-    put_axes(out.departure, slot, u, v, ahead)
+    length, panels = math.sqrt(dot(span, span)), walker.walls.panels
+    point, step, walked = course.start, out.first_step[slot], 0.0
+    put_axes(out.departure, slot, axes := first_axes(scaled(1 / length, span), course.start_edge))
     for i in range(count):
         share, face, reflects = walker.crossings[i].share, walker.crossings[i].face, walker.crossings[i].reflects
-        point, walked = moved(point, (share - walked) * length, ahead), share
+        point, walked = moved(point, (share - walked) * length, axes.direction), share
         normal = (panels[face].line[0], panels[face].line[1], 0.0) if face >= 0 else (0.0, 0.0, 1.0)
-        cosine = dot(normal, ahead)
+        cosine = dot(normal, axes.direction)
         choice = (BACK if cosine > 0 else FRONT) if reflects else THROUGH
         if face >= 0:
             interaction = interaction_at(walker.bands, panels[face], point[2], choice)
@@ -110,12 +108,9 @@ def _write(walker: Walker, count: int, course: LegEnds, span: Vector, out: Paths
             continue
         if interaction < 0:
             return -1
-        inwards = 1.0 if cosine > 0 else -1.0
-        put_step(out.steps[step], interaction, (inwards * dot(normal, u), inwards * dot(normal, v), abs(cosine)), share)
-        step += 1
-        if reflects:
-            u, v, ahead = mirrored(u, normal), mirrored(v, normal), mirrored(ahead, normal)
-    put_axes(out.arrival, slot, u, v, ahead)
+        put_step(out.steps[step], interaction, dot(normal, axes.u), dot(normal, axes.v), cosine, share)
+        step, axes = step + 1, mirrored_axes(axes, normal) if reflects else axes
+    put_axes(out.arrival, slot, axes)
     out.length[slot], out.first_step[slot + 1] = length, step
     return step - out.first_step[slot]
 

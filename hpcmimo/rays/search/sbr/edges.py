@@ -17,7 +17,7 @@ from hpcmimo.compiled.records import Table
 from hpcmimo.compiled.vectors import Vector, assign, flag, mirrored, row, vector, whole_number
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.rays.paths import Limits, Paths, SearchSize
+from hpcmimo.rays.paths import Limits, Paths
 from hpcmimo.rays.search.batches import PATH_BYTES, DiffractedBuffer, neighbourhoods
 from hpcmimo.rays.search.edges import edges
 from hpcmimo.rays.search.edges.edges import Edge, Incoming
@@ -25,6 +25,7 @@ from hpcmimo.rays.search.sbr.commuting import representatives
 from hpcmimo.rays.search.sbr.images import ImageSources, LegStart, aims_at, list_mirrors, place_corners, towards, walk
 from hpcmimo.rays.search.sbr.launch import MirrorSequence, launch, ring_sizes
 from hpcmimo.rays.search.sbr.search import CAST_SECONDS, LONGEST_LAUNCH, MeshSearch, size_of_mesh_search
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.rays.steps import BLOCKED
 from hpcmimo.scene.mesh import MeshScene
 from hpcmimo.scene.wedges import ON_FACE, wedges_of

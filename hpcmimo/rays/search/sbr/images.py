@@ -7,13 +7,13 @@ import numpy as np
 
 from hpcmimo.compiled.jit import inline, kernel, lean_kernel
 from hpcmimo.compiled.records import Float3, Record, Table
-from hpcmimo.compiled.vectors import Vector, assign, cross, dot, minus, mirrored, moved, row, unit, vector
+from hpcmimo.compiled.vectors import Vector, assign, dot, minus, mirrored, moved, row, unit, vector
 from hpcmimo.constants import Index, Real
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.search.numbering import BACK, FRONT, OPAQUE, THROUGH
 from hpcmimo.rays.search.sbr.commuting import commute
 from hpcmimo.rays.search.sbr.launch import MeshView, MirrorSequence
-from hpcmimo.rays.steps import BLOCKED, put_axes, put_step
+from hpcmimo.rays.steps import BLOCKED, first_axes, mirrored_axes, put_axes, put_step
 from hpcmimo.scene.casting import first_hit
 
 _OVERSHOOT = 0.01  # m past a mirror's plane within which one of its triangles must be met
@@ -170,11 +170,7 @@ def walk(
             receiver = mirrored(receiver, vector(plane.normal), plane.offset)
     span, aim = minus(receiver, source.point), unit(_piece(corners, reflections))
     length = math.sqrt(dot(span, span))
-    d = unit(span) if length > 1e-9 else aim
-    upright = (0.0, 0.0, 1.0) if abs(d[2]) < 0.9 else (1.0, 0.0, 0.0)
-    u = unit(cross(source.edge if source.planes[0] >= 0 else upright, d))
-    v = cross(d, u)
-    put_axes(paths.departure, leg, u, v, d)
+    put_axes(paths.departure, leg, axes := first_axes(unit(span) if length > 1e-9 else aim, source.edge))
     step, walked, left, passed = paths.first_step[leg], 0.0, source.planes[0], 0
     for i in range(reflections, -1, -1):
         start, mirror = vector(corners[i + 1].point), corners[i].plane
@@ -194,9 +190,9 @@ def walk(
             else:
                 continue
             normal = vector(mesh.planes[left].normal)
-            inwards = 1.0 if dot(normal, aim) > 0 else -1.0
-            leaning = inwards * dot(normal, u), inwards * dot(normal, v), abs(dot(normal, d))
-            put_step(paths.steps[step], interaction, leaning, (walked + near) / total)
+            cosine = math.copysign(dot(normal, axes.direction), dot(normal, aim))
+            u, v = dot(normal, axes.u), dot(normal, axes.v)
+            put_step(paths.steps[step], interaction, u, v, cosine, (walked + near) / total)
             step += 1
             if left == mirror:
                 break
@@ -204,7 +200,7 @@ def walk(
             if left != mirror:
                 return BLOCKED
             normal, walked = vector(mesh.planes[mirror].normal), walked + reach
-            u, v, d, aim = mirrored(u, normal), mirrored(v, normal), mirrored(d, normal), mirrored(aim, normal)
-    put_axes(paths.arrival, leg, u, v, d)
+            axes, aim = mirrored_axes(axes, normal), mirrored(aim, normal)
+    put_axes(paths.arrival, leg, axes)
     paths.length[leg], paths.first_step[leg + 1] = length, step
     return passed

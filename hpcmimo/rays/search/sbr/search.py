@@ -8,12 +8,13 @@ import numpy as np
 
 from hpcmimo.constants import Index, Real
 from hpcmimo.errors import InputError
-from hpcmimo.rays.paths import NUDGE_SOURCE, Limits, Paths, SearchSize, nudged_receivers
+from hpcmimo.rays.paths import NUDGE_SOURCE, Limits, Paths, nudged_receivers
 from hpcmimo.rays.search.batches import Batches, neighbourhoods
 from hpcmimo.rays.search.numbering import Numbering
 from hpcmimo.rays.search.sbr.commuting import representatives
 from hpcmimo.rays.search.sbr.images import ImageSources, ReflectionPoint, connect, towards
 from hpcmimo.rays.search.sbr.launch import MeshView, launch, ring_sizes
+from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.scene.bvh import DEEPEST
 from hpcmimo.scene.casting import triangles_of
 from hpcmimo.scene.mesh import MeshScene
