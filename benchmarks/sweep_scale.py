@@ -152,7 +152,8 @@ def measure(backend, workers, seconds):
         f"  {tiles / seen['stage']:.0f} tiles a second; {1e3 * seen['driver'] / tiles:.2f} ms of the driver a tile\n"
         f"  {files.mean():.1f} file operations a tile; {searches.sum() / workers:.2f} searches a worker\n"
         f"  {seen['stage']:.1f} s for the tiles, and {seen['whole'] - seen['stage']:.1f} s to end the run\n"
-        f"  busy: {useful / (workers * seen['whole']):.1%}, where a repeated search counts as idle",
+        f"  busy: {useful / (workers * seen['stage']):.1%} up to the last tile, and "
+        f"{useful / (workers * seen['whole']):.1%} up to the end. A repeated search counts as idle",
         flush=True,
     )
 

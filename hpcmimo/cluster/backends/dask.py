@@ -7,6 +7,7 @@ import queue
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from types import NoneType
 
@@ -39,9 +40,18 @@ class _Resident(WorkerPlugin):
         self.worker = Worker(self.work)
 
 
-def _perform(task: Task, run: str) -> Outcome | None:
+@dataclass(frozen=True)
+class _Parcel:
+    """The solves, which go with a worker's first task. A broadcast would open a new connection to each worker."""
+
+    solved: Solved
+
+
+def _perform(task: Task, parcel: _Parcel | None, run: str) -> Outcome | None:
     """None stands for "done". Dask announces a result's type, so the driver need not fetch that one."""
-    outcome = get_worker().plugins[run].worker.perform(task)  # type: ignore[attr-defined]
+    worker = get_worker().plugins[run].worker  # type: ignore[attr-defined]
+    worker.work.solved.update(parcel.solved if parcel else {})
+    outcome = worker.perform(task)
     return None if outcome.state == "done" else outcome
 
 
@@ -53,14 +63,13 @@ class Feeder:
 
     def __init__(self, client: Client, work: Work, stop: Stop, tend: Callable[[int], None]) -> None:
         self._client, self._work, self._stop, self._tend = client, work, stop, tend
+        self._parcel, self._supplied = _Parcel({}), set[str]()
         self._numbers, self._blame = itertools.count(), Counter[str]()
         self._threads, self._began, self._next_count = dict[str, int](), time.monotonic(), 0.0
 
     def run(self, tasks: Sequence[Task], solved: Solved) -> Iterator[Outcome]:
-        if solved.keys() - self._work.solved.keys():
-            self._work.solved.update(solved)
-            with contextlib.suppress(OSError):  # a worker that is not reached reads the files instead
-                self._client.register_plugin(_Resident(self._work), name=self._work.run)
+        if solved.keys() - self._parcel.solved.keys():
+            self._parcel, self._supplied = _Parcel(solved), set()
         dealer = Dealer[str](tasks, self._work.search_of, self._work.search_cost(tasks[0]))
         running: dict[Future, tuple[str, Task]] = {}
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -97,8 +106,12 @@ class Feeder:
         # The dashboard groups tasks by the words before the first number.
         keys = [f"{task_label(task)}-{next(self._numbers)}-{self._work.run}" for _, task in dealt]
         wishes = {key: [worker] for key, (worker, _) in zip(keys, dealt, strict=True)}
+        parcels = []
+        for worker, _ in dealt:
+            parcels.append(None if worker in self._supplied else self._parcel)
+            self._supplied.add(worker)
         with dask.annotate(**{"workers": wishes.get, "allow_other_workers": True} if self._threads else {}):
-            return self._client.map(_perform, [task for _, task in dealt], key=keys, run=self._work.run)
+            return self._client.map(_perform, [task for _, task in dealt], parcels, key=keys, run=self._work.run)
 
     def _stranded(self, running: Mapping[Future, tuple[str, Task]]) -> list[Future]:
         """Dask moves a lost worker's tasks to others. But if it had no other at that moment, they wait for ever."""

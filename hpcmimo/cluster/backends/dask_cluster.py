@@ -11,7 +11,7 @@ import dask.config
 from distributed import Client, Security
 
 from hpcmimo.cluster.backends import dask_slurm
-from hpcmimo.cluster.backends.dask_internals import start_scheduler
+from hpcmimo.cluster.backends.dask_internals import mute, start_scheduler
 from hpcmimo.cluster.backends.dask_processes import LocalWorkers
 from hpcmimo.cluster.options import Options
 from hpcmimo.cluster.progress import Reporter
@@ -92,6 +92,7 @@ def start(
             if jobs:
                 jobs.tend(max(threads - local, 0))
 
+        stack.callback(mute, cluster)
         yield client, tend
         if jobs and not jobs.joined:
             reporter.say("warning: no worker job joined before the run ended, so they added nothing.")

@@ -1,7 +1,7 @@
-"""All use of Dask's private parts: its scheduler's web server is made to load the dashboard at the first visit.
+"""All use of Dask's private parts. They save time at the start and the end of a run, and no result depends on them.
 
-Bokeh takes a second to import, and most runs are not watched. If a later Dask lacks the parts used here, the dashboard
-loads at the start, or Dask's plain pages take its place. No result depends on it.
+The dashboard loads at its first visit, since Bokeh takes a second to import and most runs are not watched. If a later
+Dask lacks the parts used here, the dashboard loads at the start, or Dask's plain pages take its place.
 """
 
 import logging
@@ -25,6 +25,11 @@ def start_scheduler(security: Security, **options: Any) -> SpecCluster:
         cluster.close()
         return start(dashboard=True)
     return cluster
+
+
+def mute(cluster: SpecCluster) -> None:
+    """Call this before all workers end. Dask would tell each of them of each other's end: n²/2 messages."""
+    cluster.scheduler.worker_send = lambda *_, **__: None
 
 
 class _LazyDashboard(Application):

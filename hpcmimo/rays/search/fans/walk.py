@@ -93,7 +93,8 @@ def _write(walker: Walker, count: int, course: LegEnds, span: Vector, out: Paths
     """Write the steps at which the leg meets a face and not an opening. Return how many, or −1 if it cannot go on."""
     length, panels = math.sqrt(dot(span, span)), walker.walls.panels
     point, step, walked = course.start, out.first_step[slot], 0.0
-    put_axes(out.departure, slot, axes := first_axes(scaled(1 / length, span), course.start_edge))
+    axes = first_axes(scaled(1 / length, span), course.start_edge)
+    put_axes(out.departure, slot, axes)
     for i in range(count):
         share, face, reflects = walker.crossings[i].share, walker.crossings[i].face, walker.crossings[i].reflects
         point, walked = moved(point, (share - walked) * length, axes.direction), share

@@ -170,7 +170,8 @@ def walk(
             receiver = mirrored(receiver, vector(plane.normal), plane.offset)
     span, aim = minus(receiver, source.point), unit(_piece(corners, reflections))
     length = math.sqrt(dot(span, span))
-    put_axes(paths.departure, leg, axes := first_axes(unit(span) if length > 1e-9 else aim, source.edge))
+    axes = first_axes(unit(span) if length > 1e-9 else aim, source.edge)
+    put_axes(paths.departure, leg, axes)
     step, walked, left, passed = paths.first_step[leg], 0.0, source.planes[0], 0
     for i in range(reflections, -1, -1):
         start, mirror = vector(corners[i + 1].point), corners[i].plane
