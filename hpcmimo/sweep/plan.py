@@ -18,8 +18,9 @@ from hpcmimo.sweep.variables import Variable, variables
 
 # A tile is a file for each variable and a record. With the solves' files, a store stays below 100,000.
 _TILE_FILES = 80_000
-# But so many tiles are always allowed. With fewer, 1,000 workers would wait a tenth of the time for the last ones.
-_TILES = 24_000
+# Where tiles would then take longer than this, there may be more of them. Otherwise 1,000 workers would wait a tenth
+# of the time for the last ones.
+_LONG_TILE, _TILES = 25.0, 24_000
 _START_SECONDS = 2.0  # to load the libraries and the kernels, and to draw the result
 
 
@@ -110,7 +111,8 @@ def make_plan(job: Job) -> Plan:
     sharing = [name for name in ("frequency", *job.axis_sizes) if name not in search_axes(job)]
     # Enough receivers to fill the kernels' batches come first, then the axes that can share those receivers' paths.
     growth = [(["trial"], math.inf), (receivers, 128), (sharing, 64), (receivers, math.inf), (sharing, math.inf)]
-    most = max(_TILE_FILES // (len(layout) + 1), _TILES)
+    most = _TILE_FILES // (len(layout) + 1)
+    most = max(most, _TILES) if costs.seconds(tiled) > most * _LONG_TILE else most
     launches = launches_of(job, sizes)
     whole = [name for name in tiled if name not in launches.axes] if launches.within_tiles else []
 

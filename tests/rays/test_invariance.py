@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from floors import DIPOLE_PAIR, nine_rooms, run, tables
 
+from hpcmimo.sweep.flags import TRUNCATED
+
 WAVELENGTH = 299_792_458 / 2.45e9
 ONE = {"kind": "ideal"}
 SPOTS = [(3.1, 21.7, 1.2), (7.47, 12, 2), (12, 36, 2.5), (7.47, 34.8, 1)]

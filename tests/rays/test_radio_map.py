@@ -87,7 +87,7 @@ def test_one_depth_gives_the_power_sum_of_the_exact_paths(depth):
     scene = job.case().channel.building
     setup = setup_of(scene, 2.45e9, TX, point_cells(world_of(scene)[0], centres), links_of([tx], [rx], [(0, 0)]))
     setup = setup._replace(deepest=depth)
-    found = run_batch(setup, pilot(setup, 0.0, 200_000, [0])[0], 1_000_000, [1]).estimate.gain[:, 0]
+    found = run_batch(setup, pilot(setup, 0.0, 2_000_000, [0])[0], 1_000_000, [1]).estimate.gain[:, 0]
     assert db(found) == pytest.approx(db(expected), abs=0.06)
 
 
@@ -175,9 +175,10 @@ def test_a_distant_point_gets_the_ground_reflection_too():
     assert result.path_gain_db.item() == pytest.approx(db(2 * (1.5 * WAVELENGTH / (4 * np.pi * 400)) ** 2), abs=0.3)
 
 
+@pytest.mark.slow
 def test_swapping_the_ends_changes_nothing():
     scene = room("rough", inner="brick", clutter={"absorption": 0.1, "scattering": 0.2})
-    there = radio_map(scene, accuracy_db=0.7)
+    there = radio_map(scene, accuracy_db=0.24)
     there["tx"] |= {"antenna": CROSSED, "yaw": 40}
     there["rx"] |= {"pitch": 60}
     back = there | {"tx": there["rx"] | {"position": there["rx"]["points"][0]}, "rx": there["tx"]}
@@ -185,10 +186,11 @@ def test_swapping_the_ends_changes_nothing():
     assert_agree(run(there), run(back))
 
 
+@pytest.mark.slow
 def test_the_stated_error_covers_the_true_one():
     job = filling(radio_map(room("rough", inner="brick"), accuracy_db=3), (9, 4, 3), (9, 4, 1))
     truth = run(job, overrides={"channel.accuracy_db": 0.5}).path_gain_db
-    results = [run(job, overrides={"sweep.seed": seed}) for seed in range(1, 13)]
+    results = [run(job, overrides={"sweep.seed": seed}) for seed in range(1, 37)]
     scores = abs(np.array([(result.path_gain_db - truth) / result.path_gain_error_db for result in results]))
     # Student's t with 15 degrees of freedom gives 0.667 and 0.936.
     assert (scores < 1).mean() == pytest.approx(0.667, abs=0.07)
