@@ -35,6 +35,7 @@ studies: .venv/.base
 	$(BIN)/python docs/studies.py
 
 bench: .venv/.dev
+	$(BIN)/python -m compileall -q hpcmimo
 	$(IN_VENV) python benchmarks/all.py
 
 system-all system-git:
@@ -48,6 +49,7 @@ $(BIN)/uv:
 .venv/.base: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo "Installing hpcmimo into .venv"
 	$(INSTALL) --compile-bytecode --editable .
+	$(BIN)/python -m compileall -q hpcmimo
 	@touch $@
 
 .venv/.dev: .venv/.base Makefile

@@ -12,7 +12,7 @@ from hpcmimo.formats.toml import toml_text
 from hpcmimo.sweep.plan import make_plan
 
 FACTOR = 3
-EXAMPLES = "office-map", "floor-map", "laptop-map", "card-floor", "card-sweep", "metal-boxes", "pair-a-fdtd"
+EXAMPLES = "office-map", "floor-map", "card-floor", "card-sweep", "metal-boxes", "pair-a-fdtd"
 # The nine rooms: the receivers' spacing in m, the interactions, the diffractions and the cutoff in dB.
 PLANS = (0.4, 7, 1, 40), (1.45, 6, 1, None), (2.1, 4, 2, None), (1.0, 4, 2, 30)
 MESHES = (0.5, 7, 0, None), (2.1, 4, 1, None), (5.0, 6, 1, 40)

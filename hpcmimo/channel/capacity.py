@@ -12,7 +12,6 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcmimo.channel.jacobi import small_singular_values
 from hpcmimo.constants import Complex, Real
 
 _SMALL = 8  # Up to this number of eigenmodes, Jacobi's method is faster than LAPACK.
@@ -31,6 +30,8 @@ def capacity_waterfilling(channel: Complex, snr_db: ArrayLike) -> Real:
 
 def singular_values(channel: Complex) -> Real:
     """The singular values (..., min(N, M)) of each H, the largest first."""
+    from hpcmimo.channel.jacobi import small_singular_values  # Numba, which drawing a result does not need
+
     matrices = np.ascontiguousarray(channel, complex)
     if not np.isfinite(matrices.view(float)).all():
         raise ValueError("the channel has entries that are not finite")

@@ -6,6 +6,7 @@ begin makes them, and the last to end undoes them.
 
 import contextlib
 import functools
+import os
 import threading
 import warnings
 from collections.abc import Iterator
@@ -22,7 +23,8 @@ _heard: dict[int, list[str]] = {}  # by thread
 
 @functools.cache
 def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, which must be loaded to be found)
+    if not os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1":
+        import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, which must be loaded to be found)
 
     return ThreadpoolController()
 
