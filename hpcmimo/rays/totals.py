@@ -19,7 +19,7 @@ from hpcmimo.rays.summary import PathSummary, summarise
 if TYPE_CHECKING:
     from hpcmimo.rays.fields.utd.fields import EdgeFields
 
-_AT_ONCE = 20_000  # diffracted paths, unless one receiver has more
+_AT_ONCE = 60_000  # diffracted paths, unless one receiver has more
 
 
 @dataclass(frozen=True, eq=False)

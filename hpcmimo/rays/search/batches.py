@@ -36,10 +36,10 @@ def neighbourhoods(
         yield from neighbourhoods(points, candidates, narrow, half)
 
 
-class Batches:
-    """One buffer, `room` times the usual size, filled over and over. It grows when a single receiver does not fit."""
+class Batches(threading.local):
+    """Each thread's buffer, `room` times the usual size. It is refilled, and grows if one receiver needs more."""
 
-    def __init__(self, room: int) -> None:
+    def __init__(self, room: int = 1) -> None:
         self._buffer = Paths.empty(_NEIGHBOURS, room * _BATCH, 8 * room * _BATCH)
 
     def of(self, rows: Index, fill: Callable[[int, Paths], int]) -> Iterator[tuple[Index, Paths]]:

@@ -11,6 +11,7 @@ from hpcmimo.rays.clutter import Extinction
 from hpcmimo.rays.folding import vertices_of
 from hpcmimo.rays.mechanisms import DIFFRACTIONS, DIRECT, REFLECTED, mechanisms_of
 from hpcmimo.rays.paths import HIGHEST_NUDGE, Cutoff, Limits, Paths
+from hpcmimo.rays.search.batches import Batches
 from hpcmimo.rays.search.beams.search import FloorSearch, size_of_search
 from hpcmimo.rays.search.grazing import without_grazing
 from hpcmimo.rays.search.sbr.search import MeshSearch, size_of_mesh_search
@@ -96,6 +97,8 @@ class Tracer:
         else:
             self._in_floor_plan(scene, source, limits, *request.heights)
         self.interactions = (self.edges or self._specular).interactions
+        # The receivers of a batch are screened together for diffraction, which pays better for more of them.
+        self._batches = Batches(5) if self.edges else None
 
     def _in_floor_plan(self, scene: Scene, source: Real, limits: Limits, lowest: float, highest: float) -> None:
         if self.request.orders:
@@ -119,8 +122,7 @@ class Tracer:
         if self._rising:
             receivers = receivers + self._rising.nudged(receivers)[1] * [0, 0, 1]
         direct, mirrored = DIRECT in self.request.mechanisms, REFLECTED in self.request.mechanisms
-        # The receivers of a batch are screened together for diffraction, which pays better for more of them.
-        for rows, paths in self._specular.paths(receivers, 5 if self.edges else 1):
+        for rows, paths in self._specular.paths(receivers, self._batches):
             if not direct:
                 paths = paths.select(np.flatnonzero(mechanisms_of(paths, self.interactions) * mirrored))
             yield rows, self._finished(paths)

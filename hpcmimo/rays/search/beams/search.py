@@ -30,9 +30,9 @@ class FloorSearch:
         self._beams = trace_beams(self._view, self._source[:2], self._source[:2] + NUDGE_SOURCE[:2], limits)
         self.interactions, self.beam_count = tuple(numbers), len(self._beams)
 
-    def paths(self, receivers: Real, room: int = 1) -> Iterator[tuple[Index, Paths]]:
+    def paths(self, receivers: Real, batches: Batches | None = None) -> Iterator[tuple[Index, Paths]]:
         """Batches of rows of the (n, 3) receivers with their paths. Each batch overwrites the one before."""
-        receivers, batches, panels = receivers - self._origin, Batches(room), self._view.panels
+        receivers, batches, panels = receivers - self._origin, batches or Batches(), self._view.panels
         nudged = nudged_receivers(receivers, self._source)[:, :2]
         route = np.empty((len(panels) + 1) * (self._limits.reflections + 1), Waypoint.dtype)
         tree = BeamTree(self._view, self._beams, float(self._source[2]), self._limits, route)

@@ -35,10 +35,10 @@ class FanSearch:
             raise InputError(f"The search needs over {MOST_FANS:,} beams. {remedy}") from None
         self.interactions, self.beam_count, self._limits = tuple(layout.numbers), len(self._finder.fans), limits
 
-    def paths(self, receivers: Real, room: int = 1) -> Iterator[tuple[Index, Paths]]:
+    def paths(self, receivers: Real, batches: Batches | None = None) -> Iterator[tuple[Index, Paths]]:
         """Batches of rows of the (n, 3) receivers with their paths. Each batch overwrites the one before."""
         (points, moves), ((source,), (move,)) = self._layout.nudged(receivers), self._layout.source()
-        batches, walker = Batches(room), Walker.of(self._layout, self._limits.reflections)
+        batches, walker = batches or Batches(), Walker.of(self._layout, self._limits.reflections)
         confirm = partial(_confirm, walker, self._limits, (tuple(source), tuple(move)))
         for group, near in self._finder.groups(Endpoints.of_points(points)):
             for rows in np.array_split(group, -(-len(group) // 8)):

@@ -38,9 +38,9 @@ class MeshSearch:
         self.sequences, self.casts = launch(self.view, start, math.radians(resolution), most_casts)
         self.beam_count, self.distinct = len(self.sequences), representatives(self.sequences, mesh.planes)
 
-    def paths(self, receivers: Real, room: int = 1) -> Iterator[tuple[Index, Paths]]:
+    def paths(self, receivers: Real, batches: Batches | None = None) -> Iterator[tuple[Index, Paths]]:
         """Batches of rows of the (n, 3) receivers with their paths. Each batch overwrites the one before."""
-        (receivers, nudged), batches, images = self.placed(receivers), Batches(room), self.images()
+        (receivers, nudged), batches, images = self.placed(receivers), batches or Batches(), self.images()
         for rows, numbers in neighbourhoods(receivers, self.distinct, partial(towards, self.sequences)):
             yield from batches.of(rows, partial(connect, images, numbers, receivers[rows], nudged[rows]))
 
