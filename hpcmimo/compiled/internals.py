@@ -20,6 +20,7 @@ from hpcmimo.locks import locked
 
 _PRIVATE_OPTIONS = ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper")
 _full_caches: set[Path] = set()
+_setting = threading.RLock()  # for CACHE_LOCATOR_CLASSES, since threads may import modules of kernels at the same time
 
 
 def njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -43,6 +44,7 @@ def cached_njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     if folder is None:
         _say_uncached("no cache folder has room or is writable (NUMBA_CACHE_DIR names one), or a source just changed")
         return njit(function, options)
+    _setting.acquire()
     previous = getattr(config, "CACHE_LOCATOR_CLASSES", "")
     config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
     try:
@@ -54,6 +56,7 @@ def cached_njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         pass
     finally:
         config.CACHE_LOCATOR_CLASSES = previous
+        _setting.release()
     _say_uncached(f"the cache of Numba {numba.__version__} works in a way that this version of hpcmimo does not know")
     return njit(function, options)
 
@@ -128,11 +131,13 @@ def _bare_load(cache: Any) -> Callable[..., Any]:
     """Numba sets up its whole compiler before it loads machine code, which needs only its memory management."""
     from numba.core.runtime import rtsys
 
-    initialize, load = rtsys.initialize, cache._load_overload
+    initialize, load, whole_load = rtsys.initialize, cache._load_overload, cache.load_overload
 
     def bare_load(signature: Any, context: Any) -> Any:
-        initialize(context)
-        return load(signature, context)
+        with contextlib.suppress(Exception):
+            initialize(context)
+            return load(signature, context)
+        return whole_load(signature, context)
 
     return bare_load
 

@@ -23,7 +23,7 @@ from hpcmimo.job.units import parse_quantity
 
 
 class Nec(Modelled):
-    # PatternOptions come before the file, whose reader needs them.
+    # Options come before the file, whose reader needs them.
     drop_ground: bool = False
     run: Whole | None = None
     file: DeckFile

@@ -111,8 +111,6 @@ def make_plan(job: Job) -> Plan:
     sharing = [name for name in ("frequency", *job.axis_sizes) if name not in search_axes(job)]
     # Enough receivers to fill the kernels' batches come first, then the axes that can share those receivers' paths.
     growth = [(["trial"], math.inf), (receivers, 128), (sharing, 64), (receivers, math.inf), (sharing, math.inf)]
-    most = _TILE_FILES // (len(layout) + 1)
-    most = max(most, _TILES) if costs.seconds(tiled) > most * _LONG_TILE else most
     launches = launches_of(job, sizes)
     whole = [name for name in tiled if name not in launches.axes] if launches.within_tiles else []
 
@@ -120,6 +118,8 @@ def make_plan(job: Job) -> Plan:
         own = math.prod(shape[name] for name in launches.axes) if launches.within_tiles else 0
         return costs.seconds(shape) + own * launches.seconds
 
+    most = _TILE_FILES // (len(layout) + 1)
+    most = max(most, _TILES) if seconds(tiled) > most * _LONG_TILE else most
     tiling = choose_tiling(
         tiled, [*growth, (list(tiled), math.inf)], seconds, costs.memory, most, whole, costs.overhead
     )

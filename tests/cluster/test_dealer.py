@@ -42,11 +42,11 @@ def test_a_worker_begins_no_new_search_for_the_last_tasks_of_a_pile():
     assert patient <= 1010 < eager
 
 
-def test_the_tasks_of_a_lost_worker_are_dealt_once_no_task_is_out():
+def test_the_tasks_of_a_lost_worker_go_to_another():
     dealer = Dealer(range(2), lambda task: None, search_cost=1)
     assert list(dealer.deal({"lost": 1}, 2)) == [("lost", 0)]
     assert not list(dealer.deal({"other": 1}, 2))
-    dealer.load["lost"] -= 1
+    dealer.keep(["other"])
     assert list(dealer.deal({"other": 1}, 1)) == [("other", 1)]
 
 

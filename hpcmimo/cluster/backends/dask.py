@@ -77,6 +77,8 @@ class Feeder:
             before, threads = self._threads, self._count_threads()
             if self._stop.overdue or (self._stop.requested and not threads):
                 return
+            if threads is not before:
+                dealer.keep(threads)
             for future in self._stranded(running) if threads and threads is not before else ():
                 future.release()
                 worker, task = running.pop(future)
