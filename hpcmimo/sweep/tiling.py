@@ -57,7 +57,9 @@ def choose_tiling(
             if not short or math.prod(shape[name] for name in names) >= enough:
                 break
             name = min(short, key=shape.__getitem__)
-            larger = shape | {name: min(sizes[name], shape[name] + max(1, shape[name] // 4))}
+            # Long tiles grow in small steps, since a run ends with a wait for the last of them.
+            step = shape[name] // (32 if seconds(shape) > _LONGEST / 2 else 4)
+            larger = shape | {name: min(sizes[name], shape[name] + max(1, step))}
             if memory(larger) > (_UTMOST_BYTES if crowded else _TILE_BYTES):
                 break
             shape = larger
