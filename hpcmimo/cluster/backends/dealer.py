@@ -36,7 +36,8 @@ class Dealer(Generic[Address]):
         for task in tasks:
             piles[search_of(task)].tasks.append(task)
         self._heap = sorted((pile.priority, order, pile) for order, pile in enumerate(piles.values()))
-        self._pile_of, self._search_cost = dict[Address, _Pile](), search_cost
+        self._pile_of: dict[Address, _Pile] = {}
+        self._search_cost = search_cost
         self.left = sum(len(pile.tasks) for pile in piles.values())
         self.load: Counter[Address] = Counter()  # the tasks that each worker holds. Count it down when one ends
 
