@@ -125,7 +125,7 @@ def test_submission_is_bounded_and_gathered_and_fetches_no_plain_result():
         def release(self):
             held.remove(self)
 
-    def submit(_, tasks, key, run):
+    def submit(_, tasks, parcels, key, run):
         futures = [Instant() for _ in tasks]
         for future in futures:
             future.set_exception(AssertionError("fetched"))
@@ -135,7 +135,7 @@ def test_submission_is_bounded_and_gathered_and_fetches_no_plain_result():
 
     held, sizes = set(), []
     client = SimpleNamespace(map=submit, status="running", nthreads=lambda: {"a": 3, "b": 1})
-    work = SimpleNamespace(run="0", solved={}, search_of=lambda task: None)
+    work = SimpleNamespace(run="0", search_of=lambda task: None, search_cost=lambda task: 0)
     outcomes = Feeder(client, work, Stop(), lambda threads: None).run(range(20_000), {})
     assert sorted((outcome.task, outcome.state) for outcome in outcomes) == [(task, "done") for task in range(20_000)]
     assert max(sizes) == 8 and len(sizes) < 5_000

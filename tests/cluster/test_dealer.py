@@ -61,6 +61,7 @@ def test_no_worker_gets_a_second_task_while_another_could_lack_one():
 
 
 @pytest.mark.parametrize("backend", ["dask", "mpi"])
+@pytest.mark.slow
 def test_workers_get_the_solves_from_the_driver(bench, room, backend):
     bench.inject("hold")
     run = bench.run_on(backend)

@@ -10,6 +10,7 @@ from hpcmimo.antennas.geometry import Gap, Structure, Wire
 
 
 @pytest.mark.parametrize("cell", [5e-3, 2.5e-3])
+@pytest.mark.slow
 def test_reflection_is_below_minus_60_db(cell):
     """Probes two cells from a face, an edge and a corner see the same as in a grid too large for an echo."""
     dipole = Structure(wires=(Wire(np.outer([-2, 2], Z) * cell, cell / 20),), ports=(Gap(mm([0, 0, 0])),))

@@ -64,6 +64,7 @@ def test_agrees_with_the_moment_method(name):
     assert differences(CASES[name], BAND, GRID).max() < 0.05
 
 
+@pytest.mark.slow
 def test_the_inverted_f_card_agrees_with_the_moment_method():
     """On a grid whose cell is as wide as the strips."""
     plates = [rectangle([-20, -18, 0], [20, 18, 0])]
@@ -89,6 +90,7 @@ def patch_theory(permittivity, length=39, width=48, height=2):
     return in_air / np.sqrt(permittivity - (permittivity - static) / (1 + p * (0.1844 * fh) ** 1.5763))
 
 
+@pytest.mark.slow
 def test_a_patch_resonates_where_theory_says():
     """The line theory puts the patch in air 1.2% above the moment method, so the substrate's effect is held apart."""
     in_air = Structure(

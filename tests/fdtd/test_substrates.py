@@ -36,6 +36,7 @@ def test_a_cross_section_follows_the_image_charge_in_a_half_space():
     assert added(0.02) - added(0.04) == pytest.approx(image * np.log(2), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_patch_resonates_as_in_openems_wherever_its_rims_lie_in_their_cells():
     band, resonances = np.linspace(2.3e9, 2.46e9, 161), []
     for half in (28, 28.8):

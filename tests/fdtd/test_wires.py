@@ -59,6 +59,7 @@ def test_agrees_with_the_moment_method(name):
         assert abs(found.moment(directions) - pattern).max() < 0.03 * abs(pattern).max()
 
 
+@pytest.mark.slow
 def test_radiated_power_equals_accepted_power_and_the_array_is_reciprocal():
     wires = (Wire(mm([0, 0, -30], [4, 3, 28]), 2e-4), Wire(mm([25, -20, 0], [25, 0, 9], [31, 25, 9]), 1e-4))
     structure = Structure(

@@ -175,6 +175,7 @@ def test_patterns_must_cover_the_sphere_once(saved, change, message):
         max_size=3,
     )
 )
+@pytest.mark.slow
 def test_any_damage_to_patterns_is_read_or_refused(saved, changes):
     cells = [line.split(",") for line in cartesian(tilted_dipole(range(0, 181, 45), range(0, 360, 45))).split("\n")]
     for row, column, cell in changes:

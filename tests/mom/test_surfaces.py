@@ -127,6 +127,7 @@ def test_power_balances_on_wires_plates_and_blocks_together():
     np.testing.assert_allclose(array.radiation_matrix(), array.impedance.real, atol=1e-4 * array.impedance.real.max())
 
 
+@pytest.mark.slow
 def test_the_card_is_matched_and_converged():
     def scattering(refinement):
         z = solve(card(), [2.45e9], Settings(refinement), patterns=False)[0].impedance

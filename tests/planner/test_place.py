@@ -79,6 +79,7 @@ def rooms_of(transmitters):
     return ["large" if x < 7 else "medium" if x < 12 else "small" for x, _, _ in (t["position"] for t in transmitters)]
 
 
+@pytest.mark.slow
 def test_the_written_job_is_the_best_of_all_and_its_store_is_complete(place, capsys):
     placed, said = place("--count", "2", "--channels", "1,11", output="out/two.toml")
     assert rooms_of(placed) == ["large", "medium"]
@@ -101,6 +102,7 @@ def test_the_written_job_is_the_best_of_all_and_its_store_is_complete(place, cap
     assert "Resuming" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_coverage_takes_the_fewest_keeps_the_fixed_and_maps_the_candidates_once(place):
     place("--count", "1")
     stores = set(Path("out/job.place").glob("candidates-*"))
@@ -115,6 +117,7 @@ def test_weights_move_the_access_point(place):
     assert rooms_of(place("--count", "1", "--set", "place.weights.Small=3")[0]) == ["small"]
 
 
+@pytest.mark.slow
 def test_a_coverage_out_of_reach_gets_the_best_share_and_the_rooms_that_fail(place):
     placed, said = place("--coverage", "0.95", "--set", 'place.areas=["large", "small"]')
     assert rooms_of(placed) == ["large", "small"]

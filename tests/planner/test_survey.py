@@ -70,6 +70,7 @@ def true_map(tmp_path_factory):
     return store, result.path_gain_db.transpose("transmitter", "point").values + 10
 
 
+@pytest.mark.slow
 def test_a_calibration_recovers_the_building(true_map, tmp_path):
     """The readings have noise, an offset and outliers, and the weak ones stand at the receiver's floor."""
     random, exact = np.random.default_rng(1), true_map[1] + OFFSET
@@ -112,6 +113,7 @@ def test_a_comparison_in_free_space_gives_the_formula_of_friis(tmp_path, capsys,
     assert (tmp_path / "job.survey.png").exists() and (tmp_path / "job.survey-errors.png").exists()
 
 
+@pytest.mark.slow
 def test_the_report_shows_a_survey(true_map, tmp_path):
     survey, page = write_survey(tmp_path / "survey.csv", true_map[1] - 7), tmp_path / "page.html"
     assert main(["report", str(true_map[0]), "--survey", str(survey), "-o", str(page)]) == 0

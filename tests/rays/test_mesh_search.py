@@ -83,6 +83,7 @@ def test_a_cube_has_its_whole_lattice_of_images_at_round_coordinates(tmp_path, s
 
 
 @pytest.mark.parametrize("limits", [{"max_interactions": 1}, {"max_interactions": 4}, {"max_reflections": 1}])
+@pytest.mark.slow
 def test_a_mesh_has_the_diffracted_paths_of_the_exact_search(tmp_path, limits):
     """The mesh's floor and ceiling have edges too, so only the paths that bend inside the building are compared."""
 

@@ -91,6 +91,7 @@ def test_one_depth_gives_the_power_sum_of_the_exact_paths(depth):
     assert db(found) == pytest.approx(db(expected), abs=0.06)
 
 
+@pytest.mark.slow
 def test_fading_is_that_of_the_exact_paths_with_random_phases():
     """Crossed and coupled arrays, in a room whose paths are all found by the twelfth reflection."""
     exact = tables(TX, [[7.3, 2.4, 1.2]], CROSSED, scene=room(), max_interactions=12)
@@ -145,6 +146,7 @@ def test_a_closed_rough_room_follows_sabine():
     assert run(job).path_gain_db.values == pytest.approx(db(expected), abs=0.2)
 
 
+@pytest.mark.slow
 def test_lossless_walls_leave_all_power_to_the_clutter_and_leak_nothing():
     """Two storeys of metal with a slab between them, whose walls only touch at their ends."""
     size, absorption = (4, 3, 2.5), 0.05

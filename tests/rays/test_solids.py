@@ -329,6 +329,7 @@ def test_the_paths_command_names_the_mechanisms(tmp_path, capsys):
     assert (tmp_path / "paths.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_an_exploding_search_is_refused_with_its_size_and_a_remedy():
     places = np.random.default_rng(0).uniform(5, 150, (300, 2)).tolist()
     boxes = [{"center": place, "size": [1, 1], "z": [0, 2], "material": "pec"} for place in places]

@@ -150,6 +150,7 @@ def test_no_gain_beside_an_edge_exceeds_0_db():
             assert 0 < field.max() < 0.25
 
 
+@pytest.mark.slow
 def test_a_metal_plate_casts_the_shadow_that_the_method_of_moments_gives():
     """A plate of 2.5 wavelengths square. The rays have no corners, so these lie outside the first Fresnel zones."""
     wavelength = 2 * np.pi / K

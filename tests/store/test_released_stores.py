@@ -31,6 +31,7 @@ def test_it_gives_the_same_figures_as_in_the_release(store):
     assert hpcmimo.planning(result).rate.values.mean() == pytest.approx(1044.46968)
 
 
+@pytest.mark.slow
 def test_every_command_reads_it_and_none_changes_it(store, capsys):
     before = stamps(store)
     assert main(["status", "old.zarr", "--verify"]) == 0

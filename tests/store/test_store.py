@@ -119,6 +119,7 @@ def test_overwrite_spares_the_store_if_the_job_is_bad_or_lies_inside(bench, tria
 
 
 @pytest.mark.parametrize("overwrite", [False, True])
+@pytest.mark.slow
 def test_a_run_can_end_between_any_two_steps_of_making_a_store(bench, trials, monkeypatch, overwrite):
     """A copy of the folder before each rename or removal is what a kill at that moment leaves."""
     run(bench, bench.folder / "fresh")

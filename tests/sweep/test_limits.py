@@ -79,6 +79,7 @@ def test_the_count_of_files_is_no_underestimate(bench):
     assert files <= make_plan(small).store_files < 1.5 * files
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_receivers(tmp_path, monkeypatch):
     monkeypatch.setattr("hpcmimo.sweep.tiling._TILE_BYTES", 2**21)
     # pathlib interns every file name, and at some name or other Python copies its table of megabytes.

@@ -43,6 +43,7 @@ def test_a_launch_within_a_tile_gives_the_same_bits(monkeypatch):
     assert run(job).equals(apart)
 
 
+@pytest.mark.slow
 def test_a_large_array_takes_little_memory():
     job = filling(radio_map(SCENE, antenna=CROSSED, accuracy_db=2), (9, 4, 3), (12, 8, 1))
     job["tx"]["antenna"] = CROSSED | {"count": 8, "rows": 4}
