@@ -43,7 +43,9 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        return _START_SECONDS + self.solve_costs.seconds + self.tile_costs.search.start_seconds + self.tile_seconds
+        """On one core. A launch takes from half to five times as long as in an office floor, so it counts twice."""
+        before = self.solve_costs.seconds + self.tile_costs.search.start_seconds
+        return _START_SECONDS + before + self.tile_seconds + len(self.launches) * self.launches.seconds
 
     @property
     def most_tasks(self) -> int:
