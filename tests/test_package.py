@@ -73,6 +73,7 @@ def test_sources_without_git_build_and_do_not_take_the_commit_of_a_repository_ar
     assert version_in(sources) == version_of_a_wheel(sources, tmp_path / "built") == RELEASE
 
 
+@pytest.mark.slow
 def test_a_bare_import_is_light_and_offers_every_public_name():
     program = """
 import sys, hpcmimo

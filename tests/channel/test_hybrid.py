@@ -25,6 +25,7 @@ POSES = {
 
 
 @pytest.mark.parametrize("antenna", [DIPOLE_PAIR, BENT])
+@pytest.mark.slow
 def test_the_hybrid_approaches_the_full_wave_solve_as_one_over_the_distance(antenna):
     job = tables((0, 0, 0), np.outer([3, 30], [0.48, 0.8, 0.36]), antenna)
     rays, whole = (run(job, overrides=POSES | {"channel.model": model}) for model in ("rays", "full-wave"))

@@ -28,6 +28,7 @@ def texts(svg):
     return re.findall(r"<!-- (.*?) -->", svg.read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_a_map_is_summed_up_and_drawn_from_its_store_alone(tmp_path, capsys):
     assert main(["run", *MAP, *COARSE]) == 0
     result, printed = hpcmimo.open("floor-map.zarr"), capsys.readouterr()
@@ -41,6 +42,7 @@ def test_a_map_is_summed_up_and_drawn_from_its_store_alone(tmp_path, capsys):
     assert (tmp_path / "cdf.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_every_variable_can_be_drawn_in_every_kind(tmp_path):
     sweep = ["--set", "sweep.turn=[0, 90]", "--set", "rx.yaw=$turn", "--set", "output.extra=channel"]
     assert main(["run", *MAP, *COARSE, *sweep, "-o", "s"]) == 0

@@ -28,6 +28,7 @@ def test_reflection_is_below_minus_60_db(cell):
     assert (echo < 1e-3 * np.linalg.norm(histories[1], axis=1).max(axis=0)).all()
 
 
+@pytest.mark.slow
 def test_a_narrow_grid_does_not_guide_the_wave_along_it():
     pair = wire_dipoles(2, 0.9, 0.06, 1e-4)
     frequencies, settings = [2.0e9, 2.4e9], fdtd.Settings(5e-3, decay=1e-3)

@@ -44,6 +44,7 @@ def test_a_stopped_run_continues_to_the_same_bits(unbroken, tmp_path):
     assert strides == finish(None)[1] - 13
 
 
+@pytest.mark.slow
 def test_a_killed_run_continues_from_its_periodic_checkpoint(unbroken, tmp_path, monkeypatch):
     monkeypatch.setattr(run, "CHECKPOINT_SECONDS", 0)
     monkeypatch.setattr(run, "PROGRESS_SECONDS", 0)

@@ -139,6 +139,7 @@ def test_a_magnetic_wall_halves_a_strip():
     np.testing.assert_allclose(found, 2 * impedances(wide), rtol=0.01)
 
 
+@pytest.mark.slow
 def test_the_corner_factors_are_those_of_their_script():
     table = runpy.run_path(Path(__file__).parents[2] / "docs" / "corner_factors.py")["table"]()
     np.testing.assert_allclose(sheets._CORNER_FACTORS, table, atol=0.005)

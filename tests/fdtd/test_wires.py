@@ -119,6 +119,7 @@ def test_the_thickest_slanted_wire_stays_stable():
     assert energies[-1] < 1e-10 * max(energies)
 
 
+@pytest.mark.slow
 def test_each_element_has_its_own_phase_centre():
     """The field 1.5 m from a row 0.3 m long, where a plane wave would be 20° out at the row's ends."""
     row, frequency = wire_dipoles(3, 0.15, 0.072, 2.5e-4), 2e9

@@ -218,6 +218,7 @@ def test_any_deck_is_read_or_refused(geometry, control):
 
 @QUICK
 @given(st.text("0123456789.ed+-*/^(),# ²aminsqrtlogmod", max_size=20) | st.text(max_size=20))
+@pytest.mark.slow
 def test_any_expression_is_read_or_refused(text):
     try:
         deck = parse_deck(f"SY a=2, b={text}\n{DIPOLE}LD 4 1 1 1 0 {text}")

@@ -319,6 +319,7 @@ def test_a_jobs_identity_follows_a_patterns_numbers(job):
         st.tuples(st.integers(0, 70), st.sampled_from(["0", "-1", "1e14", "nan", "-inf", "x", "", "\n"])), max_size=2
     ),
 )
+@pytest.mark.slow
 def test_any_damage_is_read_or_refused(job, text, changes):
     words = text.replace("\n", " \n ").split(" ")
     for index, word in changes:

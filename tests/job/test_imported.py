@@ -51,6 +51,7 @@ def assert_close(found, expected, share):
     assert abs(found - expected).max() < share * abs(expected).max()
 
 
+@pytest.mark.slow
 def test_the_written_pair_of_files_reproduces_a_map(folder):
     def mapped(antenna):
         return job(

@@ -54,6 +54,7 @@ def test_a_sphere_converges_to_the_mie_series():
 
 
 @pytest.mark.parametrize("width", [None, 0.02])
+@pytest.mark.slow
 def test_a_gap_round_a_sphere_has_the_conductance_of_its_mode_series(width):
     radius, n = 0.15, np.arange(1, 15)
     _, h, _, dh = riccati(n, K * radius)

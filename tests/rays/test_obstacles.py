@@ -48,6 +48,7 @@ def moment_method(lines, tx, receivers):
 
 @pytest.mark.parametrize("diffractions", [0, 1, 2])
 @pytest.mark.parametrize("yaw", [0, 33, 90, 180])
+@pytest.mark.slow
 def test_a_wall_seen_edge_on_is_symmetric_and_invisible_to_the_field_across_it(diffractions, yaw):
     def turned(points):
         moved = np.asarray(points) @ [1, 1j] * np.exp(1j * np.radians(yaw))
@@ -62,6 +63,7 @@ def test_a_wall_seen_edge_on_is_symmetric_and_invisible_to_the_field_across_it(d
     assert flagged == [diffractions < 2] * 3
 
 
+@pytest.mark.slow
 def test_a_level_sheet_seen_edge_on_is_invisible_too():
     scene = {"slabs": [{"z": 0, "points": [[3, -50], [6, -50], [6, 50], [3, 50]], "material": "pec"}]}
     field, flagged = relative(scene, [[9, 0, -0.05], [9, 0, 0], [9, 0, 0.05]], 1)

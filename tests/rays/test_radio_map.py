@@ -62,6 +62,7 @@ def assert_agree(one, other):
     assert (abs(one.path_gain_db.values - other.path_gain_db.values) < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_free_space_gives_friis_without_fading():
     receivers = np.array([[9, 1.3, 2.1], [20, 30, 10], [1.7, 1.3, 40]])
     result = run(radio_map(rx=receivers.tolist(), antenna=ISOTROPIC))
@@ -116,6 +117,7 @@ def test_fading_is_that_of_the_exact_paths_with_random_phases():
     assert db((abs(result.channel.values) ** 2).mean()) == pytest.approx(float(result.path_gain_db), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_diffuse_power_fades_by_rayleigh():
     screen = {"material": "pec", "points": [[5, 0], [5, 3]]}
     scene = room("rough", clutter={"absorption": 0.1, "scattering": 1})
@@ -199,17 +201,20 @@ def test_the_stated_error_covers_the_true_one():
     assert (scores < 2).mean() == pytest.approx(0.936, abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_floor_plan_and_its_mesh_agree(tmp_path):
     scene, points = room(inner="rough"), [[3.4, 2.9, 1.2], [5.1, 2, 1], [8.0, 3.1, 2.8]]
     plan, mesh = (radio_map(x, rx=points, accuracy_db=0.7) for x in (scene, as_mesh(scene, tmp_path / "a.obj", 3)))
     assert_agree(run(plan), run(mesh, overrides={"sweep.seed": 1}))
 
 
+@pytest.mark.slow
 def test_an_antenna_on_the_ceiling_of_a_mesh_is_in_the_room(tmp_path):
     scenes = room(), as_mesh(room(), tmp_path / "a.obj", 3)
     assert_agree(*(run(radio_map(scene, tx=(2, 1, 3), rx=[[4, 2, 1]], accuracy_db=0.5)) for scene in scenes))
 
 
+@pytest.mark.slow
 def test_a_metal_room_gets_enough_rays_to_state_its_error():
     steel = {"steel": {"layers": [{"thickness": 0.002, "itu": "metal"}]}}
     job = radio_map(room("steel", materials=steel), accuracy_db=2)

@@ -258,6 +258,7 @@ def test_a_cutoff_keeps_the_paths_of_any_polarisation_at_a_concrete_floor(pitche
     assert kept == pytest.approx(strong, rel=0.02)
 
 
+@pytest.mark.slow
 def test_receivers_that_are_screened_together_get_their_own_paths():
     spots = np.random.default_rng(2).uniform([6.0, 19.9, 1.1], [6.4, 20.3, 1.3], (20, 3)).tolist()
     options = {"scene": nine_rooms(), "max_interactions": 5, "max_diffractions": 1, "cutoff_db": 40}
@@ -290,6 +291,7 @@ def test_a_receiver_does_not_depend_on_the_others(cutoff):
             np.testing.assert_allclose(alone[name][0], together[name][i], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_neighbours_that_are_screened_together_keep_the_paths_that_each_would_alone(monkeypatch):
     spots = [[2.053 + 0.1 * i, 3.041 + 0.1 * j, 1.2] for j in range(8) for i in range(16)]
     job = tables(

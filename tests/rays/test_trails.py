@@ -1,11 +1,13 @@
 """The interactions that a radio map keeps with its sampled paths."""
 
 import numpy as np
+import pytest
 from floors import run, tables
 
 from hpcmimo.rays.radio_map.trail import CLUTTER, DIFFUSE, NONE, REFLECTION, TRANSMISSION, digits_of
 
 
+@pytest.mark.slow
 def test_trails_fit_the_geometry():
     """The wall between the ends is passed an odd number of times, and a specular path has the length of its image."""
     scene = {

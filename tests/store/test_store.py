@@ -20,6 +20,7 @@ def run(bench, store=None, **options):
     return hpcmimo.run(bench.job, store or bench.store, backend="serial", quiet=True, **options)
 
 
+@pytest.mark.slow
 def test_plain_xarray_opens_a_store_without_a_warning_and_without_hpcmimo(bench, room):
     program = (
         "import sys; sys.modules['hpcmimo'] = None; import xarray\n"
@@ -195,6 +196,7 @@ def test_a_newer_format_is_refused(bench, trials):
     assert contents(bench.store) == before
 
 
+@pytest.mark.slow
 def test_status_and_reading_are_safe_during_a_run(bench, trials, capsys):
     bench.inject("hold", 5)
     process = bench.run_on("serial")

@@ -109,6 +109,7 @@ def test_only_superdirective_spacings_are_warned_of():
     assert text.startswith("rx (at d = 0.03): the result rests on superdirectivity")
 
 
+@pytest.mark.slow
 def test_the_antenna_command_shows_both_sides_of_the_network(tmp_path, capsys):
     job = link() | {"tx": {"position": [0, 0, 1], "antenna": CLOSE_PAIR, "matching": "multiport"}}
     (tmp_path / "job.toml").write_text(toml_text(hpcmimo.Job(job).resolved()))

@@ -103,6 +103,7 @@ def test_a_job_too_large_for_the_disk_is_refused(bench, monkeypatch):
     assert not bench.store.exists()
 
 
+@pytest.mark.slow
 def test_a_job_too_large_for_memory_is_refused(bench, monkeypatch):
     monkeypatch.setattr(resources, "usable_memory", lambda: 1e9)
     with pytest.raises(hpcmimo.InputError, match=r"needs about .* GB of memory.*unknowns.*--ranks-per-solve"):

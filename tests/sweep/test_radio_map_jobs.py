@@ -21,6 +21,7 @@ def warned(job, overrides=None):
     return result, "\n".join(str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 def test_antennas_orientations_and_snrs_share_one_launch():
     job = radio_map(SCENE, accuracy_db=0.7)
     axes = {"sweep.n": [1, 3], "sweep.tilt": [0, 90], "capacity.snr_db": [60, 80], "rx.pitch": "$tilt"}

@@ -243,6 +243,7 @@ def test_bad_files_are_named(tmp_path, text, cause):
         )
     ),
 )
+@pytest.mark.slow
 def test_any_entity_is_read_or_refused(tmp_path_factory, kind, tags):
     path = tmp_path_factory.getbasetemp() / "any.dxf"
     path.write_text(BARE.replace(LINE, f"{LINE}0\n{kind}\n" + "".join(f"{a}\n{b}\n" for a, b in tags)), "cp1252")
