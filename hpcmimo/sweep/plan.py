@@ -36,16 +36,20 @@ class Plan:
     process_memory: float = 3e8  # bytes of Python with the libraries loaded
 
     @property
+    def launch_seconds(self) -> float:
+        """Of all launches of a radio map, on one core."""
+        return len(self.launches) * self.launches.seconds
+
+    @property
     def tile_seconds(self) -> float:
         """Of all tiles and the launches that they need, on one core."""
-        launching = len(self.launches) * self.launches.seconds
-        return launching + len(self.tiling) * self.tile_costs.seconds(self.tiling.shape)
+        return self.launch_seconds + len(self.tiling) * self.tile_costs.seconds(self.tiling.shape)
 
     @property
     def seconds(self) -> float:
         """On one core. A launch takes from half to five times as long as in an office floor, so it counts twice."""
         before = self.solve_costs.seconds + self.tile_costs.search.start_seconds
-        return _START_SECONDS + before + self.tile_seconds + len(self.launches) * self.launches.seconds
+        return _START_SECONDS + before + self.tile_seconds + self.launch_seconds
 
     @property
     def most_tasks(self) -> int:
