@@ -53,9 +53,14 @@ class Hosts:
         return Path(f"/proc/{pid}/ns/net").readlink()
 
     def lose_second(self):
-        """As in a power cut: its connections are not closed, but fall silent."""
+        """As in a power cut: its connections are not closed, but fall silent.
+
+        The process that keeps its namespace lives on. Linux would otherwise remove both ends of the cable some seconds
+        later, and with them the first host's own address.
+        """
         self.shell(1, "ip link set cable down")
         family = [process for run in self._bench.processes for process in run.family()]
-        for process in [process for process in family if self.host_of(process.pid) == 1]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess, FileNotFoundError):
+                if process.pid not in self._pids and self.host_of(process.pid) == 1:
+                    process.kill()
