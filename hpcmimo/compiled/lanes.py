@@ -52,20 +52,25 @@ def aligned_rows(rows: int, width: int) -> np.ndarray:
     return room[start : start + rows * width].reshape(rows, width)
 
 
-def _row(context: Any, builder: Any, kind: LanesType, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, kind: LanesType, stride: int, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(builder.bitcast(data, kind.vector.as_pointer()), [arguments[1]])
+    first = builder.gep(data, [builder.mul(arguments[1], arguments[1].type(stride))])
+    return builder.bitcast(first, kind.vector.as_pointer())
 
 
-def loader(width: int) -> Any:
-    """Make load(array, row), which takes a contiguous array as rows of `width` numbers. Bounds are not checked."""
+def loader(width: int, stride: int | None = None) -> Any:
+    """Make load(array, row), which takes a contiguous array as rows of `width` numbers. Bounds are not checked.
+
+    The rows follow each other, or else they start `stride` numbers apart.
+    """
 
     @intrinsic
     def load(_: Any, array: Any, row: Any) -> Any:
         kind = LanesType(array.dtype, width)
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(_row(context, builder, kind, signature, arguments), align=4, typ=kind.vector)
+            address = _address(context, builder, kind, stride or width, signature, arguments)
+            return builder.load(address, align=4, typ=kind.vector)
 
         return (kind(array, types.intp), emit) if array.layout == "C" else None
 
@@ -75,7 +80,7 @@ def loader(width: int) -> Any:
 @intrinsic
 def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _row(context, builder, value, signature, arguments), align=4)
+        builder.store(arguments[2], _address(context, builder, value, value.width, signature, arguments), align=4)
         return context.get_dummy_value()
 
     return (types.void(array, types.intp, value), emit) if array.layout == "C" else None

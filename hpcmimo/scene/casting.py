@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmimo.compiled.jit import inline, lean_kernel
-from hpcmimo.compiled.lanes import Lanes, bits, lane, trailing_zeros
+from hpcmimo.compiled.lanes import Lanes, bits, lane, loader, trailing_zeros
 from hpcmimo.compiled.records import Float3, Int32, Record, Table
 from hpcmimo.compiled.vectors import Vector, assign, cross, dot, minus, moved, row, scaled, vector, whole_number
 from hpcmimo.constants import Index, Real
 from hpcmimo.scene.bvh import DEEPEST, build_bvh, push_children, reach
 from hpcmimo.scene.mesh import MeshScene
-from hpcmimo.scene.wide_bvh import INNER, WIDTH, load, opened, push_entered, widened
+from hpcmimo.scene.wide_bvh import INNER, WIDTH, opened, push_entered, widened
 
 _OVERLAP = 1e-12  # triangles overlap by this share of their size, so that no ray slips between two
 _TIE = 1e-5  # m within which a triangle behind the nearest may lie in the same plane
+_CORNER, _A, _B, _PLANE = 0, 3, 6, 9  # the first rows of `Triangles.columns` that hold each
+_load_from = loader(WIDTH, 1)
 
 
 class Triangle(Record):
@@ -40,7 +42,7 @@ class Triangles(NamedTuple):
     triangles: Table  # in the order of the BVH
     planes: Table
     wide: Table  # the BVH again, as WideNode
-    columns: Real  # (9, triangles + WIDTH): `corner`, `a` and `b` again, so that WIDTH triangles are tested at once
+    columns: Real  # (10, triangles + WIDTH): `corner`, `a`, `b` and `plane` again, to test WIDTH triangles at once
 
 
 @functools.lru_cache(maxsize=4)
@@ -57,11 +59,12 @@ def triangles_of(scene: MeshScene) -> tuple[Triangles, Real]:
     first, second, third = (scene.corners[kept] - origin).transpose(1, 0, 2)
     triangles = Triangle.table(len(kept), corner=first, a=second - first, b=third - first, plane=-1, number=kept)
     triangles["normal"], triangles["facing"] = normals[kept] / areas[kept, None], scene.facing[kept]
-    columns = np.pad(np.hstack([first, second - first, third - first]), [(0, WIDTH), (0, 0)]).T.copy()
+    columns = np.pad(np.hstack([first, second - first, third - first]), [(0, WIDTH), (0, 1)]).T.copy()
     mesh = Triangles(nodes, triangles, Plane.table(len(kept), low=np.inf, high=-np.inf), widened(nodes), columns)
     # Most files hold single precision, which limits how flat a face can be.
     flat = 1e-6 + 2.5e-7 * min(abs(scene.corners).max(), 1e4)
     count = _group_planes(mesh, np.argsort(-areas[kept], kind="stable"), flat, np.empty(DEEPEST, np.int64))
+    columns[_PLANE, : len(kept)] = triangles["plane"]
     np.minimum.at(mesh.planes["low"], triangles["plane"], low[kept] - flat)
     np.maximum.at(mesh.planes["high"], triangles["plane"], high[kept] + flat)
     return mesh._replace(planes=mesh.planes[:count].copy()), origin
@@ -81,13 +84,14 @@ def first_hit(
             waiting = push_entered(mesh.wide, first, start, inverse, near, far, stack, waiting)
         while first < last:
             distances, hits = _distances(mesh.columns, first, start, direction, near, far + _TIE)
+            hits &= bits(_row(mesh.columns, _PLANE, first) - skip)
             while hits:
                 i, hits = trailing_zeros(hits), hits & (hits - 1)
                 triangle, distance = mesh.triangles[first + i], lane(distances, i)
                 # Of triangles that overlap in one plane, the same one must win whatever the rounding.
                 tied = found >= 0 and triangle.plane == mesh.triangles[found].plane
                 better = triangle.facing < mesh.triangles[found].facing if tied else distance < far
-                if better and triangle.plane != skip and distance > near:
+                if better and distance > near:
                     far, found = distance, first + i
             first += WIDTH
     return far, found
@@ -118,7 +122,8 @@ def _distances(
     columns: Real, first: int, start: Vector, direction: Vector, near: float, far: float
 ) -> tuple[Lanes, int]:
     """Along a ray to WIDTH triangles, and a bit for each hit (Möller and Trumbore, J. Graphics Tools 2, 1997)."""
-    offset, a, b = minus(start, _column(columns, 0, first)), _column(columns, 3, first), _column(columns, 6, first)
+    offset = minus(start, _column(columns, _CORNER, first))
+    a, b = _column(columns, _A, first), _column(columns, _B, first)
     across, turned = cross(direction, b), cross(offset, a)
     scale = 1.0 / dot(a, across)
     u, v, distance = dot(offset, across) * scale, dot(direction, turned) * scale, dot(b, turned) * scale
@@ -128,7 +133,12 @@ def _distances(
 
 @inline
 def _column(columns: Real, row: int, first: int) -> tuple[Lanes, Lanes, Lanes]:
-    return load(columns[row, first:], 0), load(columns[row + 1, first:], 0), load(columns[row + 2, first:], 0)
+    return _row(columns, row, first), _row(columns, row + 1, first), _row(columns, row + 2, first)
+
+
+@inline
+def _row(columns: Real, row: int, first: int) -> Lanes:
+    return _load_from(columns, row * columns.shape[1] + first)
 
 
 @lean_kernel
