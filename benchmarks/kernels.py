@@ -49,14 +49,15 @@ def peak_bytes():
 def path_fields(peak):
     import hpcmimo
     from hpcmimo.rays.fields import specular as fields
-    from hpcmimo.sweep.models.rays import RayLink, search_for
+    from hpcmimo.sweep.models.rays import link_at
     from hpcmimo.sweep.preview import solving_library
     from hpcmimo.sweep.solves import Watch
 
     band = {"design_frequency": 2.45e9, "sweep.frequency": {"start": 2.44e9, "step": 2.5e6, "count": 8}}
     job = hpcmimo.Job.load(harness.ROOT / "benchmarks" / "jobs" / "floor.toml", band)
-    search, library = search_for(job.case()), solving_library(job, Watch())[0]
-    links = [RayLink.at(job, library, {"frequency": i}, search) for i in range(8)]
+    library = solving_library(job, Watch())[0]
+    links = [link_at(job, library, {"frequency": i}) for i in range(8)]
+    search = links[0].tracer
     _, paths = next(search.paths(job.case().rx.places({"y": range(200, 204), "x": range(20, 28)})))
     count, steps = paths.first_path[-1], paths.first_step[paths.first_path[-1]]
     evaluator = fields.PathFields(*zip(*((link.tables(), link.tx, link.rx) for link in links), strict=True))

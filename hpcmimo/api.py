@@ -100,7 +100,7 @@ def trace(job: JobLike, store: PathLike | None = None, *, max_paths: int | None 
     those of `run`.
     """
     typed = as_job(job)
-    if any(channel.model != "rays" for _, channel in typed.channel.variants()):
+    if not all(channel.exact_paths for channel in typed.channel.tables):
         raise InputError(f'{typed.source.name}: channel.model: only the model "rays" has exact paths to trace.')
     document, output = typed.resolved(), typed.output
     if max_paths is None and "max_paths" in output.model_fields_set:

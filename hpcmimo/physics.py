@@ -32,6 +32,10 @@ __all__ = [
 ]  # fmt: skip
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def solve_mom(
     structure: Structure, frequencies: Sequence[float] | Real, *, refinement: float = 1.0
 ) -> list[SolvedArray]:

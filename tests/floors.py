@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import hpcmimo
-from hpcmimo.sweep.models.rays import RayLink, search_for
+from hpcmimo.sweep.models.rays import link_at
 from hpcmimo.sweep.preview import solving_library
 from hpcmimo.sweep.solves import Watch
 
@@ -45,9 +45,8 @@ def run(job, store=None, overrides=None):
 def paths_by_receiver(tables):
     """For each point of a ray job, a row for each path: length, direction of arrival, gain."""
     job = hpcmimo.Job(tables)
-    search, found = search_for(job.case()), {}
-    link = RayLink.at(job, solving_library(job, Watch())[0], {"frequency": 0}, search)
-    for rows, paths in search.paths(job.case().rx.listed_points):
+    link, found = link_at(job, solving_library(job, Watch())[0], {"frequency": 0}), {}
+    for rows, paths in link.tracer.paths(job.case().rx.listed_points):
         gain = link.path_fields.sum(paths)[0].gain
         table = np.column_stack([paths.length[: len(gain)], paths.arrival[2, :, : len(gain)].T, gain])
         found |= dict(zip(rows, np.split(table, paths.first_path[1:-1]), strict=True))

@@ -1,4 +1,7 @@
-"""One transmitter that serves several receivers at once, by zero forcing."""
+"""One transmitter that serves several receivers at once, by zero forcing.
+
+See Winters, Salz and Gitlin, IEEE Trans. Commun. 42, 1994.
+"""
 
 import numpy as np
 

@@ -35,11 +35,6 @@ def row_of(tables: Real, table: int, i: int) -> Vector:
 
 
 @inline
-def put(array: Real, i: int, start: int, a: Vector) -> None:
-    array[i, start], array[i, start + 1], array[i, start + 2] = a
-
-
-@inline
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

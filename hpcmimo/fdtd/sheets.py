@@ -153,19 +153,19 @@ def with_sheets(media: Media, sheets: Sequence[Sheet]) -> Media:
     metal = np.unique(np.concatenate([edges for edges, _ in scanned]))
     media = replace(media, keys=metal, scales=np.zeros(metal.size))
     rims = np.concatenate([links for _, links in scanned])
-    links, node, normal = rims[:, :3].astype(np.int64).T
+    (links, node, normal), reach = rims[:, :-1].astype(np.int64).T, rims[:, -1]
     # Where another conductor leaves the plane, the metal does not end.
     foot = grid.unkey(node)[1]
     joined = np.any([media.inverse(grid.key(normal, foot - s * unit[normal])) == 0 for s in (0, 1)], axis=0)
-    free = ~(joined & (rims[:, 3] < SNAP)) & (media.inverse(links) * media.wall_gain(links) != 0)
+    free = ~(joined & (reach < SNAP)) & (media.inverse(links) * media.wall_gain(links) != 0)
     ends, which, count = np.unique(links[free] * 3 + normal[free], return_inverse=True, return_counts=True)
-    overhang = np.bincount(which, rims[free, 3], ends.size)
+    overhang = np.bincount(which, reach[free], ends.size)
     # An edge with a rim at each end spans a slot, whose capacitance falls as (2/π) ln(width).
     slot = 2 / math.pi * np.log((1 + math.sqrt(0.5)) / np.maximum(1 - overhang, 0.02))
     factor = np.where(count == 1, rim_factor(np.minimum(overhang, 1)), slot)
     single = free.copy()
     single[free] = count[which] == 1
-    beside_rims = rims_on_substrates(media, links[single], node[single], normal[single], rims[single, 3], rim_factor)
+    beside_rims = rims_on_substrates(media, links[single], node[single], normal[single], reach[single], rim_factor)
     links, normal = ends // 3, ends % 3
     along, index = grid.unkey(links)
     across = unit[3 - along - normal]

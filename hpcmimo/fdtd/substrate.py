@@ -3,7 +3,7 @@
 The factor of `sheets.rim_factor` holds for a rim in open space. Over a ground one cell away it would leave the sheet
 up to 0.2 cells too large, and it knows nothing of a board that is thinner than a cell. So the edges that leave the
 sheet's plane at the rim have their ε scaled, and the H beside them its 1/μ, until the cross-section has its true static
-capacitance and inductance.
+capacitance and inductance. `statics.py` finds those, and names the source of the idea.
 """
 
 from collections import defaultdict

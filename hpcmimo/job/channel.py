@@ -19,6 +19,8 @@ from hpcmimo.job.whole_link import GivenImpedance, MeasuredLink
 
 
 class FullWave(Channel):
+    one_solve = True
+
     @property
     def takes_ground(self) -> bool:
         return True

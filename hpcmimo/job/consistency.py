@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcmimo.job.antenna import Ideal, Modelled
 from hpcmimo.job.budget import check_transmitter
-from hpcmimo.job.channel import FullWave, Kronecker
+from hpcmimo.job.channel import Kronecker
 from hpcmimo.job.fields import Key, KeyFault
 from hpcmimo.job.front_end import Design
 from hpcmimo.job.model import Banded, Channel
@@ -17,7 +17,7 @@ from hpcmimo.scene.panels import panels_of
 
 def check_together(job: Tables) -> None:
     """Raise an InputError where tables that are valid alone do not fit each other."""
-    channels = [channel for _, channel in job.channel.variants()]
+    channels = job.channel.tables
     with job.source.blame(("sweep", "trials")):
         if job.trials is None and any(channel.random for channel in channels):
             raise KeyFault("is missing. A random channel model needs a number of trials")
@@ -30,7 +30,7 @@ def check_together(job: Tables) -> None:
         with job.source.blame(("output", "extra")):
             raise KeyFault('this channel model gives H itself and has no impedances. Remove "impedance"')
     with job.source.blame(("output",)):
-        exact = "paths" in job.output.extra and all(channel.model == "rays" for channel in channels)
+        exact = "paths" in job.output.extra and all(channel.exact_paths for channel in channels)
         if "paths" in job.output.extra and not (exact or channels[0].fading):
             raise KeyFault('only the models "rays" and "radio-map" have paths. Remove "paths"', "extra")
         if "max_paths" in job.output.model_fields_set and not exact:
@@ -52,7 +52,7 @@ def check_together(job: Tables) -> None:
                 _check_heights(job, side, place)
         _check_budget(job, place)
         _check_noise(job, place)
-        if isinstance(job.channel.at(place), FullWave):
+        if job.channel.at(place).one_solve:
             _check_one_solve(job, place)
         with job.capacity.blame(place, "snr_db"):
             snrs = job.capacity.at(place).snrs

@@ -32,6 +32,8 @@ class Channel(Banded):
     random: ClassVar[bool] = False
     positioned: ClassVar[bool] = True
     fading: ClassVar[bool] = False  # whether it gives local statistics in place of one H
+    exact_paths: ClassVar[bool] = False  # whether it can list every path of a link
+    one_solve: ClassVar[bool] = False  # whether a solver takes both arrays at once
     search_keys: ClassVar[tuple[str, ...]] = ("model",)  # those that change which paths there are
 
     @property

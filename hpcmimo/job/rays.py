@@ -140,6 +140,8 @@ class Traced(Channel):
 
 
 class Rays(Traced):
+    exact_paths = True
+
     @model_validator(mode="after")
     def _bounded(self) -> Self:
         if self.scene and self.max_interactions is None and None in (self.max_reflections, self.max_transmissions):

@@ -91,16 +91,18 @@ class Source:
         try:
             yield
         except ValueError as error:
-            if isinstance(error, Blamed):
+            if isinstance(error, LocatedInputError):
                 raise
             where = key_text((*key, *getattr(error, "key", ())))
             values = f" (at {self.label(place)})" if place and self.label(place) else ""
             message = str(error) if str(error).endswith((".", "?")) else f"{error}."
             path = self.files.path(file) if file else self.name
-            raise Blamed(f"{path}: {where}{values}: {message}" if where else f"{path}{values}: {message}") from None
+            raise LocatedInputError(
+                f"{path}: {where}{values}: {message}" if where else f"{path}{values}: {message}"
+            ) from None
 
 
-class Blamed(InputError):
+class LocatedInputError(InputError):
     """Bad input whose file and key are already named."""
 
 
@@ -151,13 +153,18 @@ class Section(Generic[Typed]):
         sizes = {name: len(self._source.parameters[name]) for name in self.axes}
         return ((place, self.at(place)) for place in combinations(sizes, limit))
 
+    @property
+    def tables(self) -> list[Typed]:
+        """The `variants` without their places."""
+        return [table for _, table in self.variants()]
+
     @contextmanager
     def blame(self, place: Place, *key: str | int) -> Iterator[None]:
         """Name this section, or the file that it includes, in what goes wrong inside."""
         place = {name: place.get(name, 0) for name in self.axes}
         try:
             yield
-        except Blamed:
+        except LocatedInputError:
             raise
         except ValueError as error:
             below, file, include = (*key, *getattr(error, "key", ())), self._file_name(), self._include or ()

@@ -138,14 +138,18 @@ class Tables:
         sizes = {name: len(parameter) for name, parameter in self.parameters.items()}
         return sizes | ({TRANSMITTER: len(self.transmitters)} if len(self.transmitters) > 1 else {})
 
+    @property
+    def receiver_sizes(self) -> dict[str, int]:
+        """The length of each dimension of the receivers' positions."""
+        return self.receiver.end.at({}).sizes
+
     @cached_property
     def split(self) -> set[str]:
         """The ends, of "tx" and "rx", whose arrays may be cut into parts at some place of the sweep."""
-        channels = [channel for _, channel in self.channel.variants()]
         return {
             side
             for side, stations in (("tx", self.transmitters), ("rx", [self.receiver]))
-            if any(c.splits(antenna) for s in stations for _, antenna in s.antenna.variants() for c in channels)
+            if any(c.splits(antenna) for s in stations for antenna in s.antenna.tables for c in self.channel.tables)
         }
 
     def index_of(self, frequency: float) -> int:

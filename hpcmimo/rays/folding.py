@@ -25,9 +25,7 @@ class Vertex(Record):
 
 def vertices_of(paths: Paths, source: Real, interactions: Sequence[Interaction]) -> tuple[Index, Table]:
     """Each path's vertices from the transmitter to the receiver: (paths + 1,) offsets, and their table."""
-    first = paths.first_step[: paths.legs * paths.total + 1 : paths.legs] + (paths.legs + 1) * np.arange(
-        paths.total + 1
-    )
+    first = paths.first_steps() + (paths.legs + 1) * np.arange(paths.total + 1)
     vertices = np.empty(first[-1], Vertex.dtype)
     _fold(paths, (float(source[0]), float(source[1]), float(source[2])), reflecting(interactions), first, vertices)
     return first, vertices

@@ -6,7 +6,6 @@ from typing import TypeAlias, get_args
 import numpy as np
 
 from hpcmimo.constants import SPEED_OF_LIGHT, Real
-from hpcmimo.rays.folding import vertices_of
 from hpcmimo.rays.mechanisms import mechanisms_of
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.summary import bearing
@@ -33,7 +32,7 @@ def joined(listings: Sequence[Listing]) -> Listing:
 
 def _columns(link: Link, paths: Paths, gain: Real) -> Listing:
     request, interactions = link.tracer.request, link.tracer.interactions
-    first, vertices = vertices_of(paths, np.array(request.source), interactions)
+    first, vertices = link.tracer.vertices(paths)
     used = np.arange(request.limits.interactions + 2) < np.diff(first)[:, None]
     points, events = np.full((*used.shape, 3), np.nan), np.zeros(used.shape, np.int8)
     kinds = [*(interaction.kind for interaction in interactions), "diffraction", "antenna"]

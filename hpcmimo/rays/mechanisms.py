@@ -22,6 +22,6 @@ def mechanisms_of(paths: Paths, interactions: Sequence[Interaction]) -> Index:
     """Each path's index into MECHANISMS."""
     if paths.order:
         return np.full(paths.total, paths.order + 1)
-    first = paths.first_step[: paths.total + 1]
+    first = paths.first_steps()
     reflections = np.append(0, np.cumsum(reflecting(interactions)[paths.steps["interaction"][: first[-1]]]))
     return np.minimum(np.diff(reflections[first]), 1)

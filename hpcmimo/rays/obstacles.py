@@ -15,7 +15,6 @@ from hpcmimo.compiled.jit import inline, lean_kernel
 from hpcmimo.compiled.records import Float3, Record, Table
 from hpcmimo.compiled.vectors import Vector, cross, dot, minus, moved, row, vector
 from hpcmimo.constants import SPEED_OF_LIGHT, Index, Real
-from hpcmimo.rays.folding import vertices_of
 from hpcmimo.rays.totals import Link, PathTotal
 from hpcmimo.scene.building import Scene
 from hpcmimo.scene.casting import nearest_triangles, triangles_of
@@ -76,7 +75,7 @@ class Obstacles:
         found = np.zeros(len(total.summary), bool)
         if self._small:
             for paths, _ in total.kept(max(_STRONG, link.floor)):
-                first, vertices = vertices_of(paths, np.array(link.tracer.request.source), link.tracer.interactions)
+                first, vertices = link.tracer.vertices(paths)
                 met = nearest_triangles(self._small, vertices["point"] - self._origin, 1e-4, 1e-4)[1] >= 0
                 found[np.repeat(paths.receivers(), np.diff(first))[met]] = True
         return found

@@ -121,6 +121,10 @@ class Paths(NamedTuple):
         """The receiver of each path."""
         return np.repeat(np.arange(len(self.first_path) - 1), np.diff(self.first_path))
 
+    def first_steps(self) -> Index:
+        """(paths + 1,) where each path's steps begin."""
+        return np.ascontiguousarray(self.first_step[: self.legs * self.total + 1 : self.legs])
+
     def lengths(self) -> Real:
         """The whole length of each path, in m."""
         end = self.legs * self.total

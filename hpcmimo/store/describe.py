@@ -44,7 +44,7 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
         names = [station.end.at({}).name or f"tx{i}" for i, station in enumerate(job.transmitters)]
         found["transmitter_name"] = Coordinate((TRANSMITTER,), np.array(names, object))
     receiver = job.receiver.end.at({})
-    others = [other for _, other in job.receiver.end.variants()] if job.axes_of("rx", *POSITION_KEYS) else []
+    others = job.receiver.end.tables if job.axes_of("rx", *POSITION_KEYS) else []
     moving = any(
         x.heights != receiver.heights or not np.array_equal(x.listed_points, receiver.listed_points)
         for x in others

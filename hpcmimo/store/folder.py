@@ -167,5 +167,5 @@ def _require_same_job(plan: Plan, manifest: Record, store: Path) -> None:
     listed = "".join(f"\n  {line}" for line in files + changes[:8] + ["and more"] * (len(changes) > 8))
     raise InputError(
         f"{store} holds another job than {plan.job.source.name}:{listed}\n"
-        "Choose another store with -o, or replace this one with --overwrite."
+        "Choose another store, or replace this one with --overwrite (overwrite=True in Python)."
     )

@@ -154,5 +154,5 @@ def tile_costs(job: Job, sizes: Mapping[str, int], tiled: Mapping[str, int]) -> 
                 searched[key] = model.search(case)
         own_seconds, own_bytes = model.cost(Workload(case, tx_ports, rx_ports, budgets, searched[key].paths, banded))
         seconds, memory = max(seconds, point + own_seconds), max(memory, size + own_bytes)
-    receivers, search = frozenset(job.receiver.end.at({}).sizes), SearchSize(*np.max(list(searched.values()), axis=0))
+    receivers, search = frozenset(job.receiver_sizes), SearchSize(*np.max(list(searched.values()), axis=0))
     return TileCosts(frozenset(search_axes(job)), links, receivers, search, seconds, memory)

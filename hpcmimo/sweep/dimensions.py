@@ -12,12 +12,12 @@ KEPT_PATHS = 128  # of a radio map's receiver, on request: the line of sight, an
 
 def dimensions(job: Job) -> dict[str, int]:
     """The length of every dimension that the result may have, in the order in which variables have them."""
-    positioned = any(channel.positioned for _, channel in job.channel.variants())
+    positioned = any(channel.positioned for channel in job.channel.tables)
     tx_ports, rx_ports = _most_ports(job, "tx"), _most_ports(job, "rx")
     sizes = {"frequency": len(job.frequencies)}
     if len(job.capacity.at({}).snrs) > 1 or not job.capacity.axes_of("snr_db", "tx_power", "bandwidth", "noise_figure"):
         sizes["snr_db"] = len(job.capacity.at({}).snrs)
-    sizes |= ({"trial": job.trials} if job.trials else {}) | (job.receiver.end.at({}).sizes if positioned else {})
+    sizes |= ({"trial": job.trials} if job.trials else {}) | (job.receiver_sizes if positioned else {})
     sizes["mode"] = min(tx_ports, rx_ports)
     sizes |= trace_sizes(job)
     if keeps_channel(job) or "path" in sizes:
@@ -38,21 +38,21 @@ def port_counts(job: Job, place: Place) -> list[int]:
 
 def _most_ports(job: Job, side: str) -> int:
     stations = job.transmitters if side == "tx" else [job.receiver]
-    counts = [antenna.port_count for station in stations for _, antenna in station.antenna.variants()]
-    return max(counts + [channel.port_counts.get(side, 0) for _, channel in job.channel.variants()])
+    counts = [antenna.port_count for station in stations for antenna in station.antenna.tables]
+    return max(counts + [channel.port_counts.get(side, 0) for channel in job.channel.tables])
 
 
 def keeps_channel(job: Job) -> bool:
     """H is kept on request, and for what planning works out from the store: interference, real rates, several users."""
-    placed = len(job.transmitters) > 1 and all(channel.positioned for _, channel in job.channel.variants())
-    absolute = not any(table.normalize for _, table in job.capacity.variants())
-    rated = any(table.standard or table.users for _, table in job.capacity.variants())
+    placed = len(job.transmitters) > 1 and all(channel.positioned for channel in job.channel.tables)
+    absolute = not any(table.normalize for table in job.capacity.tables)
+    rated = any(table.standard or table.users for table in job.capacity.tables)
     return "channel" in job.output.extra or (placed and absolute) or rated
 
 
 def search_axes(job: Job) -> set[str]:
     """The dimensions that change which paths there are. A radio map's rays depend on the frequency too."""
-    keys = {key for _, channel in job.channel.variants() for key in channel.search_keys}
+    keys = {key for channel in job.channel.tables for key in channel.search_keys}
     moving = (job.axes_of(side, "antenna", "yaw", "pitch", "roll") for side in job.off_origin | (job.split - {"rx"}))
     placing = (job.axes_of(side, "side", *POSITION_KEYS) for side in ("tx", "rx"))
     axes = set(job.channel.axes_of(*keys)).union(*placing, *moving)
@@ -61,11 +61,11 @@ def search_axes(job: Job) -> set[str]:
 
 def channel_dims(job: Job) -> set[str]:
     """The dimensions along which H changes."""
-    channels = [channel for _, channel in job.channel.variants()]
+    channels = job.channel.tables
     dims = {*job.channel.axes, *job.axes_of("tx", "antenna"), *job.axes_of("rx", "antenna"), "trial"}
     if any(channel.positioned for channel in channels):
         ends = (station.end for station in (*job.transmitters, job.receiver))
-        return dims.union(*(end.axes for end in ends), ["frequency"], job.receiver.end.at({}).sizes)
+        return dims.union(*(end.axes for end in ends), ["frequency"], job.receiver_sizes)
     if not any(channel.has_impedances(side) for channel in channels for side in ("tx", "rx")):
         return dims
     return dims.union(["frequency"], *(job.axes_of(side, "impedance", "matching", "noise") for side in ("tx", "rx")))

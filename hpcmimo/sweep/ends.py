@@ -1,7 +1,5 @@
 """The two ends of a link as the channel models take them: solved, matched, turned and terminated."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from hpcmimo.antennas.solved import SolvedArray
@@ -14,10 +12,6 @@ from hpcmimo.rays.fields.modes import Terminated
 from hpcmimo.sweep.front_end import matched_array, whitened
 from hpcmimo.sweep.solves import Library
 
-# A run's next tile mostly has other receivers for the same links.
-_kept: WeakKeyDictionary[Library, dict[object, tuple[Terminated, Terminated]]] = WeakKeyDictionary()
-_MOST_KEPT = 128
-
 
 def placed_arrays(job: Job, library: Library, place: Place) -> tuple[SolvedArray, SolvedArray]:
     """Both solved arrays with their matching networks, turned as the job says, and about the places in the case."""
@@ -27,14 +21,13 @@ def placed_arrays(job: Job, library: Library, place: Place) -> tuple[SolvedArray
 
 def terminated_arrays(job: Job, library: Library, place: Place) -> tuple[Terminated, Terminated]:
     """Both placed arrays with their generators and loads."""
-    kept, key = _kept.setdefault(library, {}), tuple(place.items())
-    if (ends := kept.get(key)) is None:
-        if len(kept) >= _MOST_KEPT:
-            kept.clear()
+
+    def terminated() -> tuple[Terminated, Terminated]:
         case, (tx, rx) = job.case(place), placed_arrays(job, library, place)
         sent = Terminated(tx, currents_per_wave(tx.impedance, case.tx.impedance))
-        ends = kept[key] = sent, Terminated(rx, currents_per_wave(rx.impedance.T, case.rx.impedance))
-    return ends
+        return sent, Terminated(rx, currents_per_wave(rx.impedance.T, case.rx.impedance))
+
+    return library.kept("ends", tuple(place.items()), terminated)
 
 
 def hybrid_values(job: Job, case: Case, tx: SolvedArray, rx: SolvedArray, mutual: Complex) -> dict[str, np.ndarray]:

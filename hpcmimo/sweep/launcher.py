@@ -143,7 +143,7 @@ class Launch:
         powers = {self._job.case(place).tx.power for place in self._places}
         return min(
             _NORMALIZED_NOISE if table.normalize else 10 ** (-(table.snrs.max() + table.offset_db(power)) / 10)
-            for _, table in self._job.capacity.variants()
+            for table in self._job.capacity.tables
             for power in powers
         )
 

@@ -122,7 +122,7 @@ def launches_of(job: Job, sizes: Mapping[str, int]) -> Launches:
     named = {name: size for name, size in sizes.items() if name in job.axis_sizes and name in channel_dims(job)}
     axes = {name: size for name, size in sizes.items() if name in search_axes(job)}
     sharing = {name: size for name, size in named.items() if name not in axes}
-    links, cells = math.prod(sharing.values()), math.prod(job.receiver.end.at({}).sizes.values())
+    links, cells = math.prod(sharing.values()), math.prod(job.receiver_sizes.values())
     slots, aims = 0, []
     for place in combinations(named, 64):
         slots = max(slots, slots_for(case := job.case(place), min(port_counts(job, place)), links))

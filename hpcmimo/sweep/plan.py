@@ -41,7 +41,7 @@ class Plan:
         return len(self.launches) * self.launches.seconds
 
     @property
-    def tile_seconds(self) -> float:
+    def tile_and_launch_seconds(self) -> float:
         """Of all tiles and the launches that they need, on one core."""
         return self.launch_seconds + len(self.tiling) * self.tile_costs.seconds(self.tiling.shape)
 
@@ -49,7 +49,7 @@ class Plan:
     def seconds(self) -> float:
         """On one core. A launch takes from half to five times as long as in an office floor, so it counts twice."""
         before = self.solve_costs.seconds + self.tile_costs.search.start_seconds
-        return _START_SECONDS + before + self.tile_seconds + self.launch_seconds
+        return _START_SECONDS + before + self.tile_and_launch_seconds + self.launch_seconds
 
     @property
     def most_tasks(self) -> int:
@@ -113,7 +113,7 @@ def make_plan(job: Job) -> Plan:
     layout = variables(job, sizes)
     tiled = {name: size for name, size in sizes.items() if name in channel_dims(job)}
     solving, costs = solve_costs(job, sizes), tile_costs(job, sizes, tiled)
-    receivers = list(job.receiver.end.at({}).sizes)
+    receivers = list(job.receiver_sizes)
     sharing = [name for name in ("frequency", *job.axis_sizes) if name not in search_axes(job)]
     # Enough receivers to fill the kernels' batches come first, then the axes that can share those receivers' paths.
     growth = [(["trial"], math.inf), (receivers, 128), (sharing, 64), (receivers, math.inf), (sharing, math.inf)]

@@ -1,10 +1,10 @@
 """The field solves of a job. Each is named after its inputs, so equal solves are one, and none is done twice."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,13 +19,14 @@ from hpcmimo.channel.network import without_coupling
 from hpcmimo.constants import Real
 from hpcmimo.errors import InputError
 from hpcmimo.job.antenna import Antenna, Dipoles, Known, Modelled
-from hpcmimo.job.channel import FullWave
 from hpcmimo.job.identity import digest, values_of
 from hpcmimo.job.job import Job
 from hpcmimo.job.sections import Place
 
 Arrays = Mapping[str, np.ndarray]
 LINK = "link"  # beside "tx" and "rx": both arrays in one solve
+_MOST_KEPT = 128  # things of one kind that a `Library` keeps
+_Made = TypeVar("_Made")
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Watch:
 def sides(job: Job, place: Place) -> list[str]:
     """What a solver has to solve for the channel at a place."""
     channel = job.channel.at(place)
-    if isinstance(channel, FullWave):
+    if channel.one_solve:
         return [LINK]
     needed = filter(channel.has_impedances, ("tx", "rx"))
     return [side for side in needed if isinstance(job.station(side, place).antenna.at(place), Modelled)]
@@ -63,7 +64,7 @@ def solve_axes(job: Job, side: str) -> set[str]:
     if side != LINK:
         return model | job.axes_of(side, "antenna")
     keys = "antenna", "position", "points", "grid", "yaw", "pitch", "roll"
-    return model | job.axes_of("tx", *keys) | job.axes_of("rx", *keys) | set(job.receiver.end.at({}).sizes)
+    return model | job.axes_of("tx", *keys) | job.axes_of("rx", *keys) | set(job.receiver_sizes)
 
 
 def solves_at(job: Job, side: str, place: Place, frequencies: range, run: int) -> Iterator[Solve]:
@@ -130,7 +131,16 @@ class Library:
 
     def __init__(self, job: Job, run: int, fetch: Callable[[Solve], Arrays]) -> None:
         self._job, self._run, self._fetch = job, run, fetch
-        self._solved = functools.lru_cache(maxsize=256)(self._load)
+        self._solved, self._kept = functools.lru_cache(maxsize=256)(self._load), dict[str, dict[Hashable, Any]]()
+
+    def kept(self, kind: str, key: Hashable, make: Callable[[], _Made]) -> _Made:
+        """What `make` gives for a key. It is kept for a while, since a run's next tile mostly needs it too."""
+        kept = self._kept.setdefault(kind, {})
+        if (made := kept.get(key)) is None:
+            if len(kept) >= _MOST_KEPT:
+                kept.clear()
+            made = kept[key] = make()
+        return made
 
     def array(self, side: str, place: Place) -> SolvedArray:
         """The array "tx" or "rx" in its own axes, at a place that includes a frequency."""

@@ -3,13 +3,13 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from hpcmimo.errors import ModelWarning
 from hpcmimo.job.job import Job
-from hpcmimo.job.rays import Rays
+from hpcmimo.job.rays import Traced
 from hpcmimo.rays.listing import EVENTS, Listing, joined
 from hpcmimo.rays.mechanisms import MECHANISMS
 
@@ -42,7 +42,7 @@ COLUMNS = {
 
 def trace_sizes(job: Job) -> dict[str, int]:
     """The lengths of the columns' own dimensions. It is empty unless the job keeps exact paths."""
-    depths = [x.limits.interactions for _, x in job.channel.variants() if isinstance(x, Rays)]
+    depths = [cast(Traced, x).limits.interactions for x in job.channel.tables if x.exact_paths]
     if "paths" not in job.output.extra or not depths:
         return {}
     # A ground plane adds a reflection to a job without a scene.

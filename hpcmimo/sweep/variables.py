@@ -33,11 +33,11 @@ def variables(job: Job, sizes: dict[str, int]) -> dict[str, Variable]:
     def ordered(*groups: set[str] | tuple[str, ...]) -> tuple[str, ...]:
         return tuple(name for name in sizes if any(name in group for group in groups))
 
-    channels = [channel for _, channel in job.channel.variants()]
+    channels = job.channel.tables
     link, fading = channel_dims(job), channels[0].fading
     scaled, capacity = job.capacity.axes_of("normalize"), ordered(link, job.capacity.axes, ("snr_db",))
     fixed, cutoff = ordered(link - {"trial"}), any(getattr(x, "cutoff_db", None) is not None for x in channels)
-    counted = fixed if cutoff or job.split else ordered(search_axes(job), tuple(job.receiver.end.at({}).sizes))
+    counted = fixed if cutoff or job.split else ordered(search_axes(job), tuple(job.receiver_sizes))
     optional = {
         "path_gain_error_db": Variable(fixed, "dB", "standard error of the path gain"),
         "singular_values": Variable(ordered(link, scaled, ("mode",)), "1", "singular value"),

@@ -15,7 +15,7 @@ from hpcmimo.rays.radio_map.world import world_of
 from hpcmimo.rays.totals import totals
 from hpcmimo.sweep.ends import terminated_arrays
 from hpcmimo.sweep.flags import TRUNCATED, UNREACHED
-from hpcmimo.sweep.models.rays import RayLink, search_for
+from hpcmimo.sweep.models.rays import link_at
 from hpcmimo.sweep.preview import solving_library
 from hpcmimo.sweep.solves import Watch
 
@@ -98,7 +98,7 @@ def test_fading_is_that_of_the_exact_paths_with_random_phases():
     exact = tables(TX, [[7.3, 2.4, 1.2]], CROSSED, scene=room(), max_interactions=12)
     exact["rx"] |= {"antenna": DIPOLE_PAIR | {"spacing": "0.15 lambda"}, "yaw": 30, "pitch": 50}
     job = hpcmimo.Job(exact)
-    link = RayLink.at(job, solving_library(job, Watch())[0], {"frequency": 0}, search_for(job.case()))
+    link = link_at(job, solving_library(job, Watch())[0], {"frequency": 0})
     ((_, paths),) = link.tracer.paths(job.case().rx.listed_points)
     each, delays = link.channels(paths), paths.lengths() / 299792458
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random((4000, len(each))))
@@ -236,7 +236,7 @@ def test_diffraction_adds_the_exact_paths_into_a_shadow():
     scene = {"walls": [{"material": "pec", "points": [[5, -9], [5, 9]], "z": [-9, 3]}]}
     exact = tables(TX, [[9, 2, 1]], DIPOLE, scene=scene, max_interactions=1, max_diffractions=1)
     job = hpcmimo.Job(exact)
-    link = RayLink.at(job, solving_library(job, Watch())[0], {"frequency": 0}, search_for(job.case()))
+    link = link_at(job, solving_library(job, Watch())[0], {"frequency": 0})
     ((_, _, total),) = totals(link.tracer, [link], job.case().rx.listed_points)
     power = (abs(link.channels(total.found[1][0])) ** 2).sum()
     assert run(radio_map(scene, rx=[[9, 2, 1]])).path_gain_db == -np.inf

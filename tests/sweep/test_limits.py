@@ -147,4 +147,4 @@ def test_tiles_of_a_deep_search_outweigh_their_pass_over_the_beams(monkeypatch):
     monkeypatch.setattr(rays.PathRequest, "size", lambda *_: search)
     plan = make_plan(job(ROOM, rx__grid=grid(150), sweep__d=[0.5]))
     assert 1 < len(plan.tiling) < 30
-    assert len(plan.tiling) * plan.tile_costs.overhead < 0.2 * plan.tile_seconds
+    assert len(plan.tiling) * plan.tile_costs.overhead < 0.2 * plan.tile_and_launch_seconds

@@ -59,7 +59,7 @@ def start_backend(
 
 def _processes_pay(plan: Plan, left: Remaining, workers: int, threads: int) -> bool:
     """Whether Dask workers would end sooner than threads. Only launches stay in their kernels long enough for those."""
-    seconds = left.solves * plan.solve_costs.seconds + left.tiles * plan.tile_seconds
+    seconds = left.solves * plan.solve_costs.seconds + left.tiles * plan.tile_and_launch_seconds
     shared = left.tiles * plan.launch_seconds * (seconds < _LONG)
     return seconds - shared * (1 - 1 / threads) > _DASK_START + seconds / workers
 

@@ -8,6 +8,7 @@ import functools
 import numpy as np
 
 from hpcmimo.compiled.jit import inline, lean_kernel
+from hpcmimo.compiled.records import Record, Table
 from hpcmimo.constants import Complex, Index, Real, wavenumber_at
 from hpcmimo.mom.compressed.aca import Cluster, low_rank
 from hpcmimo.mom.compressed.partition import partition
@@ -20,8 +21,15 @@ from hpcmimo.mom.team import MatrixTeam
 _BATCH = 4000
 # Factors are kept in single precision down to the first tolerance. Below the second, ACA would only follow rounding.
 _SINGLE_PRECISION, _ROUNDING = 1e-6, 1e-13
-# For each block its rank, and where its rows and its columns start and stop; then all their factors in one array.
-_Batch = tuple[Index, np.ndarray]
+_Batch = tuple[Table, np.ndarray]  # its blocks, and all their factors in one array
+
+
+class _FarBlock(Record):
+    rank: int
+    top: int  # where its rows start and stop
+    bottom: int
+    left: int  # the same of its columns
+    right: int
 
 
 class HierarchicalMatrix:
@@ -78,8 +86,10 @@ class HierarchicalMatrix:
             ]
             precision = np.float32 if tolerances[numbers].min() >= _SINGLE_PRECISION else np.float64
             lines = [np.hstack([u.real, u.imag, v.real, v.imag]).ravel() for u, v in factors]
-            table = np.c_[[len(u) for u, _ in factors], blocks.runs[pairs].reshape(-1, 4)]
-            return np.ascontiguousarray(table), np.concatenate(lines, dtype=precision)
+            top, bottom, left, right = blocks.runs[pairs].reshape(-1, 4).T
+            table = _FarBlock.table(len(pairs), top=top, bottom=bottom, left=left, right=right)
+            table["rank"] = [len(u) for u, _ in factors]
+            return table, np.concatenate(lines, dtype=precision)
 
         self._dense = self._team.each("near blocks", panel, self._panels)
         self._factors = self._team.each("far blocks", batch, self._batches)
@@ -117,18 +127,12 @@ def _add(line: np.ndarray, weight: tuple[float, float], real: Real, imag: Real) 
 
 
 @lean_kernel
-def _add_products(table: Index, factors: np.ndarray, given: Real, sums: Real) -> None:
+def _add_products(table: Table, factors: np.ndarray, given: Real, sums: Real) -> None:
     """Add UᵀV and its transpose times a vector, in double precision and with one pass through the factors."""
     at = 0
-    for block in range(len(table)):
-        rank, top, bottom, left, right = (
-            table[block, 0],
-            table[block, 1],
-            table[block, 2],
-            table[block, 3],
-            table[block, 4],
-        )
-        for _ in range(rank):
+    for block in table:
+        top, bottom, left, right = block.top, block.bottom, block.left, block.right
+        for _ in range(block.rank):
             u, v = factors[at:], factors[at + 2 * (bottom - top) :]
             from_rows = _dot(u, given[0, top:bottom], given[1, top:bottom])
             from_columns = _dot(v, given[0, left:right], given[1, left:right])

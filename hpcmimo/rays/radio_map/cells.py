@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmimo.compiled.jit import inline, lean_kernel
+from hpcmimo.compiled.records import Record, Table
 from hpcmimo.compiled.vectors import Vector, dot, minus, moved, row, scaled
 from hpcmimo.constants import Index, Real
 from hpcmimo.rays.radio_map.chance import State, on_sphere, uniform
@@ -38,16 +39,12 @@ class Cells(NamedTuple):
         return (self.boxes[:, :3] + self.boxes[:, 3:]) / 2
 
 
-class Chords(NamedTuple):
-    """Room for the pieces of one segment that lie in cells."""
+class Chord(Record):
+    """The piece of a segment that lies in a cell."""
 
-    cell: Index
-    middle: Real  # m from the segment's start
-    length: Real
-
-    @classmethod
-    def empty(cls, cells: Cells) -> "Chords":
-        return cls(np.empty(len(cells.members), np.int64), np.empty(len(cells.members)), np.empty(len(cells.members)))
+    cell: int
+    middle: float  # m from the segment's start
+    length: float
 
 
 def grid_cells(world: World, x: Real, y: Real, z: Real) -> Cells:
@@ -116,7 +113,7 @@ def _fill_reach(world: World, points: Real, directions: Real, limit: float, stac
 
 
 @inline
-def find_chords(cells: Cells, start: Vector, direction: Vector, length: float, chords: Chords) -> int:
+def find_chords(cells: Cells, start: Vector, direction: Vector, length: float, chords: Table) -> int:
     """List the pieces of a segment in the cells, by walking through the bins (Amanatides and Woo, 1987)."""
     count, columns, rows = 0, len(cells.x) - 1, len(cells.y) - 1
     inverse = reciprocal(direction[0]), reciprocal(direction[1]), reciprocal(direction[2])
@@ -140,12 +137,8 @@ def find_chords(cells: Cells, start: Vector, direction: Vector, length: float, c
                     half = math.sqrt(max(cells.radius**2 + ahead * ahead - dot(offset, offset), 0.0))
                     first, last = max(first, ahead - half), min(last, ahead + half)
                 if last - first > _SLIVER:
-                    chords.cell[count], chords.middle[count], chords.length[count] = (
-                        cell,
-                        (first + last) / 2,
-                        last - first,
-                    )
-                    count += 1
+                    chord, count = chords[count], count + 1
+                    chord.cell, chord.middle, chord.length = cell, (first + last) / 2, last - first
             near = leaving
             i += (to_x <= to_y) * (1 if inverse[0] > 0 else -1)
             j += (to_x > to_y) * (1 if inverse[1] > 0 else -1)

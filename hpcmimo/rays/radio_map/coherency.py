@@ -11,13 +11,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from hpcmimo.compiled.jit import inline
+from hpcmimo.compiled.lanes import Lanes, lane
 from hpcmimo.compiled.vectors import Vector
 from hpcmimo.constants import ETA_0, Index, Real
 from hpcmimo.rays.fields.modes import Terminated
 from hpcmimo.rays.radio_map.chance import squared
-from hpcmimo.rays.radio_map.ray import Dyad, times
+from hpcmimo.rays.radio_map.ray import Dyad, entries, load_four
 
-Coherency: TypeAlias = tuple[float, float, complex]  # the entries θθ, φφ and θφ
+Coherency: TypeAlias = Lanes  # four: the entries θθ and φφ, and the real and the imaginary part of θφ
 _QUARTER = 48  # steps of a table in a right angle
 _AT_ONCE = 2048  # directions
 
@@ -86,27 +87,24 @@ def coherency_at(tables: np.ndarray, array: int, direction: Vector) -> Coherency
     """An array's matrix towards a direction, by bilinear interpolation."""
     x, y, z = direction
     polar, azimuth = _turned(z, math.sqrt(x * x + y * y)), _turned(x + 1e-30, y)
-    i, j = int(polar), int(azimuth)
-    uu = vv = real = imag = 0.0
-    for a in range(2):
-        for b in range(2):
-            share = (polar - i if a else i + 1 - polar) * (azimuth - j if b else j + 1 - azimuth)
-            uu, vv = uu + share * tables[array, i + a, j + b, 0], vv + share * tables[array, i + a, j + b, 1]
-            real, imag = real + share * tables[array, i + a, j + b, 2], imag + share * tables[array, i + a, j + b, 3]
-    return uu, vv, complex(real, imag)
+    i, j, (_, rows, columns, _) = int(polar), int(azimuth), tables.shape
+    first, down, along = (array * rows + i) * columns + j, polar - i, azimuth - j
+    upper = (1 - along) * load_four(tables, first) + along * load_four(tables, first + 1)
+    lower = (1 - along) * load_four(tables, first + columns) + along * load_four(tables, first + columns + 1)
+    return (1 - down) * upper + down * lower
 
 
 @inline
-def carried(dyad: Dyad, sent: Coherency) -> Coherency:
-    """D C Dᴴ."""
-    (a, b, c, d), (uu, vv, uv) = dyad, sent
-    return (
-        uu * squared(a) + vv * squared(b) + 2 * (a * uv * b.conjugate()).real,
-        uu * squared(c) + vv * squared(d) + 2 * (c * uv * d.conjugate()).real,
-        (times(uu, a) + b * uv.conjugate()) * c.conjugate() + (times(vv, b) + a * uv) * d.conjugate(),
-    )
+def entries_of(matrix: Coherency) -> tuple[float, float, complex]:
+    return float(lane(matrix, 0)), float(lane(matrix, 1)), complex(float(lane(matrix, 2)), float(lane(matrix, 3)))
 
 
 @inline
-def received(wave: Coherency, array: Coherency) -> float:
-    return max(wave[0] * array[0] + wave[1] * array[1] + 2 * (wave[2] * array[2]).real, 0.0)
+def link_gain(sent: Coherency, dyad: Dyad, received: Coherency) -> float:
+    """Σ (D C_tx Dᴴ)_ij (C_rx)_ij."""
+    (a, b), (c, d), (uu, vv, uv) = entries(dyad[0]), entries(dyad[1]), entries_of(sent)
+    first = uu * squared(a) + vv * squared(b) + 2 * (a * uv * b.conjugate()).real
+    second = uu * squared(c) + vv * squared(d) + 2 * (c * uv * d.conjugate()).real
+    mixed = (uu * a + b * uv.conjugate()) * c.conjugate() + (vv * b + a * uv) * d.conjugate()
+    uu, vv, uv = entries_of(received)
+    return max(first * uu + second * vv + 2 * (mixed * uv).real, 0.0)

@@ -13,17 +13,14 @@ from hpcmimo.rays.fields.modes import Terminated
 from hpcmimo.rays.fields.specular import PathFields
 from hpcmimo.rays.paths import Paths
 from hpcmimo.rays.radio_map.coherency import polar_frames
-from hpcmimo.rays.radio_map.score import ARRIVAL, DEPARTURE, DYAD, LENGTH
 
 
 def direct_channels(tx: Terminated, rx: Terminated, offsets: Real, gain: Real) -> Complex:
     """H (cells, 1, rx ports, tx ports) of the line of sight to (cells, 3) offsets from the source, at this gain."""
     # A cell has some gain even if its centre lies in a pattern's null.
     x, y, z = (offsets + np.array([1e-4, 0.6e-4, 0.3e-4])).T
-    axes, dyads = (
-        polar_frames(np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)),
-        np.tile(np.eye(2, dtype=complex), (len(x), 1, 1)),
-    )
+    axes = polar_frames(np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
+    dyads = np.tile(np.eye(2, dtype=complex), (len(x), 1, 1))
     return with_gain(path_channels(tx, rx, axes, axes, np.sqrt(x * x + y * y + z * z), dyads)[:, None], gain)
 
 
@@ -33,16 +30,15 @@ def sampled_channels(tx: Terminated, rx: Terminated, paths: np.ndarray, gain: Re
     image = np.take_along_axis(paths["image"], order, axis=1)
     cell, slot = np.nonzero(np.diff(image, axis=1, prepend=-1))
     times = np.diff(cell * paths.shape[1] + slot, append=paths.size)
-    directions = np.take_along_axis(paths["numbers"][..., ARRIVAL + 6 : DYAD], order[..., None], axis=1)
-    numbers = paths["numbers"][cell, order.ravel()[_most_central(directions.reshape(-1, 3), times)]].astype(float)
-    taken = numbers[:, LENGTH] > 0
-    cell, slot, times, numbers = cell[taken], slot[taken], times[taken], numbers[taken]
-    departure, arrival = (numbers[:, start : start + 9].T.reshape(3, 3, -1) for start in (DEPARTURE, ARRIVAL))
-    # The density of the rays holds their spreading already.
-    dyads = (numbers[:, DYAD:LENGTH] * (numbers[:, LENGTH] * np.sqrt(times))[:, None]).view(complex)
-    channels = np.zeros((*paths.shape, rx.array.ports, tx.array.ports), complex)
-    if len(cell):
-        channels[cell, slot] = path_channels(tx, rx, departure, arrival, numbers[:, LENGTH], dyads.reshape(-1, 2, 2))
+    places = (order + paths.shape[1] * np.arange(len(paths))[:, None]).ravel()
+    chosen = paths.take(places[_most_central(paths["arrival"][..., 2, :].reshape(-1, 3).take(places, 0), times)])
+    taken = np.flatnonzero(chosen["length"] > 0)
+    channels, chosen = np.zeros((*paths.shape, rx.array.ports, tx.array.ports), complex), chosen.take(taken)
+    if len(taken):
+        departure, arrival = (np.moveaxis(chosen[name], 0, -1) for name in ("departure", "arrival"))
+        # The density of the rays holds their spreading already.
+        dyads = (chosen["dyad"] * (chosen["length"] * np.sqrt(times[taken]))[:, None, None]).view(complex)
+        channels[cell[taken], slot[taken]] = path_channels(tx, rx, departure, arrival, chosen["length"], dyads)
     return with_gain(channels, gain)
 
 

@@ -15,7 +15,7 @@ from scipy import ndimage
 from hpcmimo.constants import Real
 from hpcmimo.rays.radio_map.estimate import MapEstimate
 from hpcmimo.rays.radio_map.setup import Setup
-from hpcmimo.rays.radio_map.steering import COLUMNS, ROWS, Guide, cumulative_tables, even_guide
+from hpcmimo.rays.radio_map.steering import COLUMNS, ROWS, Guide, Tallies, cumulative_tables, even_guide
 from hpcmimo.rays.radio_map.transport import run_batch
 
 _STEPS = 0.05, 0.1, 0.15, 0.3, 0.4  # shares of the pilot's segments. Each step reaches further than the one before
@@ -23,6 +23,7 @@ _VOXELS, _SMALLEST_VOXEL = 30_000, 0.5  # m
 _EXPONENT = 0.75  # of the flux in the window. At 1, all places would get equally many rays
 _SEGMENTS_PER_RAY = 22.0  # to which the windows are scaled
 _FEW_CELLS, _DISTANT = 1000, 20.0  # a cell is distant beyond this many times its size
+_NEAR = 3.0  # m round the transmitter and the cells, within which a ray counts whichever way it goes
 _AIMED = 0.3  # rays that are aimed at distant cells, for each ray that is not
 
 
@@ -33,19 +34,19 @@ def pilot(setup: Setup, noise: float, segments: int, seed: Sequence[int]) -> tup
     shape = np.ceil(size / max(_SMALLEST_VOXEL, (size.prod() / _VOXELS) ** (1 / 3))).astype(int)
     homes = tuple(np.minimum((cells.centres - box[0]) / size * shape, shape - 1).astype(int).clip(0).T)
     least = float(np.min(noise / np.maximum(setup.target.links.scale, 1e-300)))
-    density, flux, directions = np.ones((ROWS, COLUMNS)), np.zeros(shape), np.zeros((ROWS, COLUMNS, 3))
+    density, (cost, value, flux) = np.ones((ROWS, COLUMNS)), Tallies.empty(tuple(shape))
     aimed = _AIMED * _towards_distant_cells(setup) if len(cells.volume) < _FEW_CELLS else 0.0
     guide = even_guide(box, tuple(shape), 1e-2, len(cells.volume))
-    correction, estimates = 1.0, []
+    core, correction, estimates = setup.target.extent + np.array([[-_NEAR], [_NEAR]]), 1.0, []
     for step, share in enumerate(_STEPS):
         batch = run_batch(setup, guide, math.ceil(share * segments), [*seed, step], with_flux=True)
         estimates.append(batch.estimate)
         flux += batch.notes.flux * (share * 4 * math.pi / batch.estimate.rays * (shape / size).prod())
         mean = _filled(flux / sum(_STEPS[: step + 1]))
         if step:
-            correction *= batch.notes.directions[..., 1].sum() / batch.estimate.rays / _SEGMENTS_PER_RAY
-            directions += batch.notes.directions
-            density = _density(directions)
+            correction *= batch.notes.segments.sum() / batch.estimate.rays / _SEGMENTS_PER_RAY
+            cost, value = cost + batch.notes.segments, value + batch.notes.value
+            density = _density(value, cost)
         # No ray has to be followed where it is much weaker than the noise, or than the weakest receiver.
         gains = mean[homes]
         floor = min(max(least, gains.min()), gains.max() / 100)
@@ -54,14 +55,14 @@ def pilot(setup: Setup, noise: float, segments: int, seed: Sequence[int]) -> tup
         windows *= correction * 3 * (mean / windows).sum() / mean.sum() / _SEGMENTS_PER_RAY
         worth = np.sqrt(np.minimum(gains / floor, 1)) / (np.maximum(gains, floor) * cells.volume)
         launches = cumulative_tables(density + aimed)
-        guide = Guide(*launches, box, np.maximum(windows, 1e-30).astype(np.float32), worth)
+        guide = Guide(*launches, box, core, np.maximum(windows, 1e-30).astype(np.float32), worth)
     return guide, functools.reduce(MapEstimate.joined, estimates[-3:])
 
 
 def _voxel_box(setup: Setup) -> Real:
     """The surroundings of the transmitter and the cells, as far as there is a scene."""
     (low, high), world = setup.target.extent, setup.world
-    margin = 3 + (high - low).max() / 4
+    margin = _NEAR + (high - low).max() / 4
     low, high = np.maximum(low - margin, setup.bounds[0]), np.minimum(high + margin, setup.bounds[1])
     low[2], high[2] = max(low[2], world.floor), min(high[2], world.ceiling)
     return np.array([low, high])
@@ -73,9 +74,9 @@ def _filled(flux: Real) -> Real:
     return np.maximum(np.where(flux > 0, flux, flux[tuple(nearest)] / 10), 1e-40)
 
 
-def _density(directions: Real) -> Real:
+def _density(variance: Real, cost: Real) -> Real:
     """The root of the variance over the cost is the best density of launches. A tenth of the rays go everywhere."""
-    best = _smooth(np.sqrt(_smooth(directions[..., 2], 1.4) / (_smooth(directions[..., 1], 1.4) + 1e-3)), 0.7)
+    best = _smooth(np.sqrt(_smooth(variance, 1.4) / (_smooth(cost, 1.4) + 1e-3)), 0.7)
     return best / (best.mean() or 1) + 0.1
 
 

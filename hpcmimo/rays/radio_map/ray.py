@@ -1,16 +1,22 @@
 """One ray with its polarisation, and what a surface or a scatterer makes of it."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
 from hpcmimo.compiled.jit import inline
-from hpcmimo.compiled.vectors import Vector, dot, put, row
+from hpcmimo.compiled.lanes import Lanes, constant, lane, loader, shuffler, store
+from hpcmimo.compiled.records import Float3, Record
+from hpcmimo.compiled.vectors import Vector, assign, dot, vector
 from hpcmimo.constants import Real
 from hpcmimo.rays.radio_map.chance import State, in_disc, squared
 from hpcmimo.rays.steps import Axes
 
-# The Jones matrix uu, uv, vu, vv from the field along the launch's two axes to the field along the ray's.
-Dyad: TypeAlias = tuple[complex, complex, complex, complex]
+# The Jones matrix from the field along the launch's two axes to the field along the ray's. Each of its two rows is
+# four SIMD lanes: the real and the imaginary part of two complex numbers.
+Dyad: TypeAlias = tuple[Lanes, Lanes]
+load_four = loader(4)
+_FIRST, _SECOND = constant(1, 0, 0, 0), constant(0, 0, 1, 0)
+_SIGNS, _swapped = constant(-1, 1, -1, 1), shuffler(1, 0, 3, 2)
 
 
 class Ray(NamedTuple):
@@ -25,46 +31,39 @@ class Ray(NamedTuple):
     scatterings: int
 
 
-RAY_COLUMNS = 26
+class WaitingRay(Record):
+    """A `Ray` in memory."""
+
+    dyad: Annotated[Real, "8f8"]
+    start: Float3
+    u: Float3
+    v: Float3
+    direction: Float3
+    length: float
+    plane: int
+    medium: int
+    reflections: int
+    transmissions: int
+    scatterings: int
 
 
 @inline
-def store_axes(rows: Real, i: int, column: int, axes: Axes) -> None:
-    put(rows, i, column, axes.u)
-    put(rows, i, column + 3, axes.v)
-    put(rows, i, column + 6, axes.direction)
+def store_ray(out: WaitingRay, ray: Ray) -> None:
+    store(out.dyad, 0, ray.dyad[0])
+    store(out.dyad, 1, ray.dyad[1])
+    assign(out.start, ray.start)
+    assign(out.u, ray.axes.u)
+    assign(out.v, ray.axes.v)
+    assign(out.direction, ray.axes.direction)
+    out.length, out.plane, out.medium = ray.length, ray.plane, ray.medium
+    out.reflections, out.transmissions, out.scatterings = ray.reflections, ray.transmissions, ray.scatterings
 
 
 @inline
-def store_dyad(rows: Real, i: int, column: int, dyad: Dyad) -> None:
-    rows[i, column], rows[i, column + 1] = dyad[0].real, dyad[0].imag
-    rows[i, column + 2], rows[i, column + 3] = dyad[1].real, dyad[1].imag
-    rows[i, column + 4], rows[i, column + 5] = dyad[2].real, dyad[2].imag
-    rows[i, column + 6], rows[i, column + 7] = dyad[3].real, dyad[3].imag
-
-
-@inline
-def store_ray(rows: Real, i: int, ray: Ray) -> None:
-    """Write a ray's numbers into a row, in the order of its fields."""
-    put(rows, i, 0, ray.start)
-    store_axes(rows, i, 3, ray.axes)
-    store_dyad(rows, i, 12, ray.dyad)
-    rows[i, 20], rows[i, 21], rows[i, 22] = ray.length, ray.plane, ray.medium
-    rows[i, 23], rows[i, 24], rows[i, 25] = ray.reflections, ray.transmissions, ray.scatterings
-
-
-@inline
-def load_ray(rows: Real, i: int) -> Ray:
-    first, second = (
-        (complex(rows[i, 12], rows[i, 13]), complex(rows[i, 14], rows[i, 15])),
-        (
-            complex(rows[i, 16], rows[i, 17]),
-            complex(rows[i, 18], rows[i, 19]),
-        ),
-    )
-    axes = Axes(row(rows, i, 3), row(rows, i, 6), row(rows, i, 9))
-    counts = int(rows[i, 23]), int(rows[i, 24]), int(rows[i, 25])
-    return Ray(row(rows, i), axes, first + second, rows[i, 20], int(rows[i, 21]), int(rows[i, 22]), *counts)
+def load_ray(ray: WaitingRay) -> Ray:
+    axes, counts = Axes(vector(ray.u), vector(ray.v), vector(ray.direction)), (ray.reflections, ray.transmissions)
+    dyad = load_four(ray.dyad, 0), load_four(ray.dyad, 1)
+    return Ray(vector(ray.start), axes, dyad, ray.length, ray.plane, ray.medium, *counts, ray.scatterings)
 
 
 @inline
@@ -77,27 +76,31 @@ def polar_axes(direction: Vector) -> Axes:
 
 
 @inline
-def times(factor: float, value: complex) -> complex:
-    """Numba would turn the factor into a complex number first, which takes twice the work."""
-    return complex(factor * value.real, factor * value.imag)
+def diagonal(amplitude: float) -> Dyad:
+    return amplitude * _FIRST(), amplitude * _SECOND()
+
+
+@inline
+def entries(row: Lanes) -> tuple[complex, complex]:
+    """The two numbers in a row of a dyad."""
+    return complex(lane(row, 0), lane(row, 1)), complex(lane(row, 2), lane(row, 3))
+
+
+@inline
+def _times(factor: complex, row: Lanes) -> Lanes:
+    return factor.real * row + factor.imag * _SIGNS() * _swapped(row)
 
 
 @inline
 def scaled_dyad(factor: float, dyad: Dyad) -> Dyad:
-    return times(factor, dyad[0]), times(factor, dyad[1]), times(factor, dyad[2]), times(factor, dyad[3])
+    return factor * dyad[0], factor * dyad[1]
 
 
 @inline
 def in_axes(dyad: Dyad, old: Axes, new: Axes) -> Dyad:
     """The same fields along other axes across the same ray."""
-    uu, uv, vu, vv = dot(new.u, old.u), dot(new.u, old.v), dot(new.v, old.u), dot(new.v, old.v)
-    a, b, c, d = dyad
-    return (
-        times(uu, a) + times(uv, c),
-        times(uu, b) + times(uv, d),
-        times(vu, a) + times(vv, c),
-        times(vu, b) + times(vv, d),
-    )
+    u, v = dyad
+    return dot(new.u, old.u) * u + dot(new.u, old.v) * v, dot(new.v, old.u) * u + dot(new.v, old.v) * v
 
 
 @inline
@@ -111,27 +114,21 @@ def tm_direction(axes: Axes, normal: Vector) -> tuple[float, float]:
 @inline
 def filtered(dyad: Dyad, direction: tuple[float, float], te: float, tm: complex) -> Dyad:
     """The dyad with its TE and TM part scaled, where TM lies along `direction`."""
-    (u, v), (a, b, c, d) = direction, dyad
-    excess = complex(tm.real - te, tm.imag)
-    first, second = excess * (times(u, a) + times(v, c)), excess * (times(u, b) + times(v, d))
-    return (
-        times(te, a) + times(u, first),
-        times(te, b) + times(u, second),
-        times(te, c) + times(v, first),
-        times(te, d) + times(v, second),
-    )
+    excess = _times(complex(tm.real - te, tm.imag), direction[0] * dyad[0] + direction[1] * dyad[1])
+    return te * dyad[0] + direction[0] * excess, te * dyad[1] + direction[1] * excess
 
 
 @inline
 def depolarised(dyad: Dyad, state: State) -> Dyad:
     """The dyad times a random unitary matrix, which gives every field a random polarisation and keeps its power."""
-    p, q = in_disc(state), in_disc(state)
-    q = times(math.sqrt((1 - squared(p)) / squared(q)), q)
-    a, b, c, d = dyad
-    return p * a + q * c, p * b + q * d, p.conjugate() * c - q.conjugate() * a, p.conjugate() * d - q.conjugate() * b
+    (u, v), p, q = dyad, in_disc(state), in_disc(state)
+    q *= math.sqrt((1 - squared(p)) / squared(q))
+    return _times(p, u) + _times(q, v), _times(p.conjugate(), v) - _times(q.conjugate(), u)
 
 
 @inline
 def power_of(dyad: Dyad, gains: tuple[float, float]) -> float:
     """The power in a ray, for a transmitter with these gains along the launch's two axes."""
-    return gains[0] * (squared(dyad[0]) + squared(dyad[2])) + gains[1] * (squared(dyad[1]) + squared(dyad[3]))
+    squares = dyad[0] * dyad[0] + dyad[1] * dyad[1]
+    squares += _swapped(squares)
+    return gains[0] * lane(squares, 0) + gains[1] * lane(squares, 2)

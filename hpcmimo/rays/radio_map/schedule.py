@@ -24,8 +24,9 @@ class Round(NamedTuple):
 
     @classmethod
     def of(cls, segments: float, before: float = 0.0) -> "Round":
+        """Few large batches are best, since the directions within one are spread more evenly than at random."""
         fewest = 4 if before else _FEWEST_BATCHES
-        batches = math.ceil(max(min(segments / _SMALLEST_BATCH, 64), fewest, segments / _LARGEST_BATCH))
+        batches = math.ceil(max(min(segments / _SMALLEST_BATCH, _FEWEST_BATCHES), fewest, segments / _LARGEST_BATCH))
         return cls(batches, math.ceil(segments / batches), segments / batches / (before + segments))
 
 

@@ -2,55 +2,81 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from hpcmimo.compiled.jit import inline
-from hpcmimo.compiled.vectors import Vector, dot, minus, moved, scaled
+from hpcmimo.compiled.lanes import constant, lane, store
+from hpcmimo.compiled.records import Record, Table
+from hpcmimo.compiled.vectors import Vector, assign, dot, minus, moved, scaled
 from hpcmimo.constants import Index, Real
-from hpcmimo.rays.radio_map.cells import Cells, Chords, centre_of, find_chords, is_hidden
+from hpcmimo.rays.radio_map.cells import Cells, Chord, centre_of, find_chords, is_hidden
 from hpcmimo.rays.radio_map.chance import State, uniform
-from hpcmimo.rays.radio_map.coherency import Links, carried, coherency_at, received
-from hpcmimo.rays.radio_map.ray import Ray, in_axes, polar_axes, power_of, scaled_dyad, store_axes, store_dyad
-from hpcmimo.rays.radio_map.trail import INTERACTION, TRAIL_COLUMNS
+from hpcmimo.rays.radio_map.coherency import Links, coherency_at, entries_of, link_gain
+from hpcmimo.rays.radio_map.ray import Ray, in_axes, load_four, polar_axes, power_of, scaled_dyad
+from hpcmimo.rays.radio_map.trail import TrailSegment
 from hpcmimo.rays.radio_map.world import World, tree_stack
 from hpcmimo.rays.steps import Axes
 
 # A cell's sums for a link: the gain, its first two moments in the excess length, and its part within the limits.
 GAIN, EXCESS, EXCESS_SQUARED, LIMITED = range(4)
-# The columns of a sampled path: its axes at both ends, its dyad, its length, and a hash of its image source.
-DEPARTURE, ARRIVAL, DYAD, LENGTH, IMAGE, PATH_COLUMNS = 0, 9, 18, 26, 27, 28
+_GAIN, _EXCESS, _EXCESS_SQUARED, _LIMITED = (constant(*row) for row in np.eye(4))  # their SIMD lanes
 _FAVOUR = 1.0, 2.0, 5.0, 7.0  # of a path in the sample, by the number of its turns
+
+
+class _SampledPath(Record):
+    departure: Annotated[Real, "(3,3)f4"]  # its `Axes` at the transmitter
+    arrival: Annotated[Real, "(3,3)f4"]
+    dyad: Annotated[Real, "(2,4)f4"]
+    length: Annotated[float, "f4"]  # m; zero in an empty slot
+    image: Annotated[int, "u4"]  # a hash of its image source
+
+
+class _Offers(Record):
+    strength: float  # of all paths that were offered to a cell's slots
+    first_due: float  # the least `Sums.due` of those slots
 
 
 class Sums(NamedTuple):
     """What a batch adds up in the cells."""
 
     moments: Real  # (cells, links, 4)
-    paths: np.ndarray  # (cells, slots, PATH_COLUMNS + kept interactions) each drawn in proportion to its strength
-    strength: Real  # (cells,) of all paths that were offered to the slots
+    paths: Table  # (cells, slots) each drawn in proportion to its strength
+    trails: Index  # (cells, slots, kept interactions)
     due: Real  # (cells, slots) the strength at which a slot takes its next path
-    first_due: Real  # (cells,) the least of those
+    offered: Table  # (cells,)
 
     @classmethod
     def empty(cls, cells: int, links: int, slots: int, kept: int = 0) -> "Sums":
-        paths = np.zeros((cells, slots, PATH_COLUMNS + kept), np.float32)
-        return cls(np.zeros((cells, links, 4)), paths, np.zeros(cells), np.zeros((cells, slots)), np.zeros(cells))
+        paths, trails = np.zeros((cells, slots), _SampledPath.dtype), np.zeros((cells, slots, kept), np.int32)
+        return cls(np.zeros((cells, links, 4)), paths, trails, np.zeros((cells, slots)), _Offers.table(cells))
+
+    def packed_paths(self) -> Table:
+        """The paths in half precision, each with its `trail`."""
+        short = [
+            (name, np.float16, self.paths.dtype[name].shape) for name in ("departure", "arrival", "dyad", "length")
+        ]
+        packed = np.empty(self.paths.shape, [*short, ("image", np.uint32), ("trail", np.int32, self.trails.shape[2:])])
+        packed["image"], packed["trail"] = self.paths["image"], self.trails
+        for name, *_ in short:
+            packed[name] = np.minimum(self.paths[name], np.finfo(np.float16).max)
+        return packed
 
 
 class Scratch(NamedTuple):
     state: State
     stack: Index
-    chords: Chords
-    sent: Real  # (tx arrays, 4) their coherency in the direction of launch
+    chords: Table  # room for those of one segment
+    sent: np.ndarray  # (tx arrays, 4) their `Coherency` in the direction of launch
     gains: Real  # (links,)
-    trail: Real  # (kept interactions + 1, TRAIL_COLUMNS); empty if none are kept
+    trail: Table  # (kept interactions + 1,) of TrailSegment; empty if none are kept
 
     @classmethod
     def seeded(cls, seed: Sequence[int], cells: Cells, links: Links, kept: int = 0) -> "Scratch":
-        room = np.zeros((len(links.tx), 4)), np.zeros(len(links.pairs)), np.zeros((kept and kept + 1, TRAIL_COLUMNS))
-        return cls(np.random.SeedSequence(seed).generate_state(1, np.uint64), tree_stack(), Chords.empty(cells), *room)
+        state, chords = np.random.SeedSequence(seed).generate_state(1, np.uint64), Chord.table(len(cells.members))
+        sent, gains = np.zeros((len(links.tx), 4), np.float32), np.zeros(len(links.pairs))
+        return cls(state, tree_stack(), chords, sent, gains, TrailSegment.table(kept and kept + 1))
 
 
 class Target(NamedTuple):
@@ -68,23 +94,13 @@ class Target(NamedTuple):
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
-def packed_paths(columns: np.ndarray) -> np.ndarray:
-    """`Sums.paths` as a table (cells, slots) of records, in half the space."""
-    trail = columns[..., PATH_COLUMNS:]
-    fields = [("numbers", np.float16, IMAGE), ("image", np.uint32), ("trail", np.int32, trail.shape[2:])]
-    paths = np.empty(columns.shape[:2], fields)
-    paths["trail"] = trail
-    paths["numbers"], paths["image"] = np.minimum(columns[..., :IMAGE], np.finfo(np.float16).max), columns[..., IMAGE]
-    return paths
-
-
 @inline
-def aim(links: Links, direction: Vector, sent: Real) -> tuple[float, float]:
+def aim(links: Links, direction: Vector, sent: np.ndarray) -> tuple[float, float]:
     """Fill `sent` for a direction of launch, and return the arrays' mean gains along θ and φ."""
     along_u = along_v = 0.0
     for array in range(len(sent)):
-        uu, vv, uv = coherency_at(links.tx, array, direction)
-        sent[array, 0], sent[array, 1], sent[array, 2], sent[array, 3] = uu, vv, uv.real, uv.imag
+        store(sent, array, coherency_at(links.tx, array, direction))
+        uu, vv, _ = entries_of(load_four(sent, array))
         along_u, along_v = along_u + uu / len(sent), along_v + vv / len(sent)
     return along_u, along_v
 
@@ -92,12 +108,11 @@ def aim(links: Links, direction: Vector, sent: Real) -> tuple[float, float]:
 @inline
 def fill_gains(links: Links, ray: Ray, scratch: Scratch) -> float:
     """Fill in each link's gain along a ray, and return their mean."""
-    arrival, sent, mean = polar_axes(scaled(-1.0, ray.axes.direction)), scratch.sent, 0.0
+    arrival, mean = polar_axes(scaled(-1.0, ray.axes.direction)), 0.0
     dyad = in_axes(ray.dyad, ray.axes, arrival)
     for link in range(len(links.pairs)):
-        tx, rx = links.pairs[link, 0], links.pairs[link, 1]
-        wave = carried(dyad, (sent[tx, 0], sent[tx, 1], complex(sent[tx, 2], sent[tx, 3])))
-        scratch.gains[link] = received(wave, coherency_at(links.rx, rx, arrival.direction))
+        sent = load_four(scratch.sent, links.pairs[link, 0])
+        scratch.gains[link] = link_gain(sent, dyad, coherency_at(links.rx, links.pairs[link, 1], arrival.direction))
         mean += scratch.gains[link]
     return mean / len(links.pairs)
 
@@ -121,7 +136,7 @@ def score(
     limited = ray.reflections <= reflections and ray.transmissions <= transmissions and not ray.scatterings
     limited = limited and ray.reflections + ray.transmissions <= most
     for i in range(count):
-        cell, along, chord = chords.cell[i], chords.middle[i], chords.length[i]
+        cell, along, chord = chords[i].cell, chords[i].middle, chords[i].length
         if cells.screened[cell] or extinction:
             along += (uniform(scratch.state) - 0.5) * chord
             chord *= math.exp(-extinction * along)
@@ -130,15 +145,14 @@ def score(
             continue
         offset = minus(point, target.source)
         excess = ray.length + along - math.sqrt(dot(offset, offset))
-        for link in range(len(scratch.gains)):
-            gain = chord * scratch.gains[link]
-            sums.moments[cell, link, GAIN] += gain
-            sums.moments[cell, link, EXCESS] += gain * excess
-            sums.moments[cell, link, EXCESS_SQUARED] += gain * excess * excess
-            sums.moments[cell, link, LIMITED] += gain * limited
+        powers = _GAIN() + limited * _LIMITED() + excess * (_EXCESS() + excess * _EXCESS_SQUARED())
+        for link, gain in enumerate(scratch.gains):
+            place = cell * len(scratch.gains) + link
+            store(sums.moments, place, load_four(sums.moments, place) + chord * gain * powers)
         value += (chord * mean * worth[cell]) ** 2
-        sums.strength[cell] += chord * strength
-        if sums.strength[cell] > sums.first_due[cell]:
+        offers = sums.offered[cell]
+        offers.strength += chord * strength
+        if offers.strength > offers.first_due:
             _sample(sums, cell, launch, ray, along, strength, scratch)
     return value
 
@@ -146,19 +160,21 @@ def score(
 @inline
 def _sample(sums: Sums, cell: int, launch: Axes, ray: Ray, along: float, strength: float, scratch: Scratch) -> None:
     """Put a path into the slots that are due: reservoir sampling with jumps (Efraimidis and Spirakis, 2006)."""
-    paths, total, first = sums.paths[cell], sums.strength[cell], math.inf
+    total, first, depth = sums.offered[cell].strength, math.inf, ray.reflections + ray.transmissions + ray.scatterings
     # All rays of one specular path come from one image of the transmitter. It is rounded to about a centimetre.
     x, y, z = moved((0.318, 0.577, 0.693), 97.3, moved(ray.start, -ray.length, ray.axes.direction))
-    image = (math.floor(x) * 73856093 ^ math.floor(y) * 19349663 ^ math.floor(z) * 83492791) % 16777213
-    for slot in range(len(paths)):
+    image = math.floor(x) * 73856093 ^ math.floor(y) * 19349663 ^ math.floor(z) * 83492791
+    for slot, path in enumerate(sums.paths[cell]):
         if total > sums.due[cell, slot]:
-            store_axes(paths, slot, DEPARTURE, launch)
-            store_axes(paths, slot, ARRIVAL, ray.axes)
-            store_dyad(paths, slot, DYAD, scaled_dyad(1 / math.sqrt(strength), ray.dyad))
-            paths[slot, LENGTH], paths[slot, IMAGE] = ray.length + along, image
-            for i in range(paths.shape[1] - PATH_COLUMNS):
-                had = i < ray.reflections + ray.transmissions + ray.scatterings
-                paths[slot, PATH_COLUMNS + i] = scratch.trail[i, INTERACTION] * had
+            for axis in range(3):
+                assign(path.departure[axis], launch[axis])
+                assign(path.arrival[axis], ray.axes[axis])
+            u, v = scaled_dyad(1 / math.sqrt(strength), ray.dyad)
+            for i in range(4):
+                path.dyad[0, i], path.dyad[1, i] = lane(u, i), lane(v, i)
+            path.length, path.image = ray.length + along, image
+            for i in range(sums.trails.shape[2]):
+                sums.trails[cell, slot, i] = scratch.trail[i].interaction * (i < depth)
             sums.due[cell, slot] = total / uniform(scratch.state)
         first = min(first, sums.due[cell, slot])
-    sums.first_due[cell] = first
+    sums.offered[cell].first_due = first

@@ -7,11 +7,13 @@ import numpy as np
 
 from hpcmimo.compiled.jit import inline
 from hpcmimo.compiled.vecmath import cos_sin
-from hpcmimo.compiled.vectors import Vector
+from hpcmimo.compiled.vectors import Vector, minus, row
 from hpcmimo.constants import Real
 
 ROWS, COLUMNS = 128, 256  # of the bins of equal solid angle, along z and in azimuth
 _R2 = 0.7548776662466927, 0.5698402909980532  # steps of a low-discrepancy sequence, from the plastic number
+_HIGHEST_WINDOW = 0.3  # of a ray's power at its launch
+_AWAY = 10.0  # times as high is the window of a ray that has left the core, and goes on away from it
 
 
 class Guide(NamedTuple):
@@ -20,6 +22,7 @@ class Guide(NamedTuple):
     rows: Real  # (1, ROWS + 1) the cumulative probability of a launch into each row
     columns: Real  # (ROWS, COLUMNS + 1) the same within each row
     box: Real  # (2, 3) the low and the high corner of the voxels
+    core: Real  # (2, 3) the same of the transmitter and the cells with their near surroundings
     windows: np.ndarray  # (x, y, z) voxels: the least power of a ray that goes on without Russian roulette
     worth: Real  # (cells,) what turns a ray's contribution into a share of its cell's sum
 
@@ -27,8 +30,25 @@ class Guide(NamedTuple):
 class Tallies(NamedTuple):
     """What a batch learns for the next guide."""
 
-    directions: Real  # (ROWS, COLUMNS, 3) sums over the launches: their count, their segments and their value
+    segments: Real  # (ROWS, COLUMNS) of the rays that were launched into each bin
+    value: Real  # (ROWS, COLUMNS) what they have added to the variance
     flux: Real  # (x, y, z) the sum of length times power in each voxel; empty if not wanted
+
+    @classmethod
+    def empty(cls, voxels: tuple[int, ...]) -> "Tallies":
+        return cls(np.zeros((ROWS, COLUMNS)), np.zeros((ROWS, COLUMNS)), np.zeros(voxels))
+
+
+class Windows(NamedTuple):
+    """A guide's weight windows, ready for the rays that descend from one launched ray."""
+
+    values: np.ndarray
+    low: Vector  # the corner of the voxels
+    per_metre: Vector  # voxels
+    half_voxel: float  # m
+    core: tuple[Vector, Vector]
+    gains: tuple[float, float]  # of the transmitter, along the launch's u and v
+    highest: float
 
 
 def launch_points(shift: Real, first: int, count: int) -> Real:
@@ -63,32 +83,39 @@ def _inverted(cumulative: Real, row: int, value: float) -> tuple[int, float, flo
 
 
 @inline
-def voxel_of(guide: Guide, point: Vector) -> tuple[int, int, int, float]:
-    """The nearest voxel, and how far outside the box the point lies, in units of the box's largest side."""
-    box, (nx, ny, nz) = guide.box, guide.windows.shape
-    x, y, z = box[1, 0] - box[0, 0], box[1, 1] - box[0, 1], box[1, 2] - box[0, 2]
-    a, b, c = point[0] - box[0, 0], point[1] - box[0, 1], point[2] - box[0, 2]
-    outside = max(-a, a - x, -b, b - y, -c, c - z, 0.0) / max(x, y, z)
-    return _index(a / x, nx), _index(b / y, ny), _index(c / z, nz), outside
+def windows_of(guide: Guide, weight: float, gains: tuple[float, float]) -> Windows:
+    (x, y, z), (nx, ny, nz) = minus(row(guide.box, 1), row(guide.box, 0)), guide.windows.shape
+    core, highest = (row(guide.core, 0), row(guide.core, 1)), _HIGHEST_WINDOW * weight * (gains[0] + gains[1])
+    return Windows(guide.windows, row(guide.box, 0), (nx / x, ny / y, nz / z), x / nx / 2, core, gains, highest)
 
 
 @inline
-def _index(share: float, count: int) -> int:
-    return int(min(max(share * count, 0.0), count - 1.0))
+def voxel_of(windows: Windows, point: Vector) -> tuple[tuple[np.uint64, np.uint64, np.uint64], float]:
+    """The index of the nearest voxel, and by how many voxels the point lies outside their box."""
+    (nx, ny, nz), (x, y, z), scale = windows.values.shape, minus(point, windows.low), windows.per_metre
+    x, y, z = x * scale[0], y * scale[1], z * scale[2]
+    return (_index(x, nx), _index(y, ny), _index(z, nz)), max(-x, x - nx, -y, y - ny, -z, z - nz, 0.0)
 
 
 @inline
-def window_at(guide: Guide, point: Vector, highest: float) -> float:
+def _index(place: float, count: int) -> np.uint64:
+    return np.uint64(int(min(max(place, 0.0), count - 1.0)))
+
+
+@inline
+def window_at(windows: Windows, point: Vector, direction: Vector) -> float:
     """Beyond the box the window rises, so that even a ray in unbounded clutter without loss comes to an end."""
-    i, j, k, outside = voxel_of(guide, point)
-    return min(guide.windows[i, j, k], highest) * (1 + outside) ** 3
+    (voxel, outside), (low, high), away = voxel_of(windows, point), windows.core, False
+    for axis in range(2):
+        away |= (point[axis] < low[axis]) & (direction[axis] < 0) | (point[axis] > high[axis]) & (direction[axis] > 0)
+    window = min(windows.values[voxel], windows.highest) * (_AWAY if away else 1.0)
+    return window * (1 + outside / max(windows.values.shape)) ** 3 if outside else window
 
 
 def even_guide(box: Real, voxels: tuple[int, ...], window: float, cells: int) -> Guide:
     """The guide that favours no direction and no place."""
-    return Guide(
-        *cumulative_tables(np.ones((ROWS, COLUMNS))), box, np.full(voxels, window, np.float32), np.zeros(cells)
-    )
+    launches = cumulative_tables(np.ones((ROWS, COLUMNS)))
+    return Guide(*launches, box, box, np.full(voxels, window, np.float32), np.zeros(cells))
 
 
 def cumulative_tables(density: Real) -> tuple[Real, Real]:

@@ -2,12 +2,13 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import shapely
 
 from hpcmimo.compiled.jit import inline
+from hpcmimo.compiled.records import Record, Table
 from hpcmimo.compiled.vectors import Vector, moved, vector, whole_number
 from hpcmimo.constants import Index, Real
 from hpcmimo.rays.paths import NUDGE_SOURCE
@@ -53,12 +54,19 @@ class Hit(NamedTuple):
     normal: Vector
 
 
+class _Factors(Record):
+    """Reflection and transmission, each with the phase of TE taken out, since a common phase changes no power."""
+
+    reflected_tm: Annotated[complex, "c8"]
+    passed_tm: Annotated[complex, "c8"]
+    reflected_te: Annotated[float, "f4"]
+    passed_te: Annotated[float, "f4"]
+
+
 class Surfaces(NamedTuple):
     """What each facing does to a wave of one frequency."""
 
-    # (facings, 2 sides, ANGLES over √cos θ, 6): reflection and transmission, each as |TE| and the complex TM with the
-    # phase of TE taken out. A phase that both polarisations share has no effect on the power.
-    coefficients: np.ndarray
+    factors: Table  # (facings, 2 sides, ANGLES over √cos θ)
     scattered: Real  # (facings,) the share S² of the reflected power
 
 
@@ -118,17 +126,16 @@ def surfaces_of(facings: tuple[Facing, ...], frequency: float) -> Surfaces:
         [_table(side, frequency, x.solid) for side in (x.material, x.material if x.solid else x.material.reversed())]
         for x in facings
     ]
-    return Surfaces(np.array(tables, np.float32), np.array([x.material.scattering**2 for x in facings], float))
+    return Surfaces(np.array(tables), np.array([x.material.scattering**2 for x in facings], float))
 
 
 @functools.lru_cache(maxsize=256)
-def _table(material: Material, frequency: float, solid: bool) -> Real:
+def _table(material: Material, frequency: float, solid: bool) -> Table:
     reflection, transmission = material.coefficients(frequency, ((np.arange(ANGLES) + 0.5) / ANGLES) ** 2)
-    columns = []
-    for te, tm in (reflection, transmission * (not solid and not material.opaque)):
-        relative = tm * np.exp(-1j * np.angle(te))
-        columns += [abs(te), relative.real, relative.imag]
-    return np.column_stack(columns)
+    table, passes = _Factors.table(ANGLES), not solid and not material.opaque
+    for name, (te, tm) in (("reflected", reflection), ("passed", transmission * passes)):
+        table[f"{name}_te"], table[f"{name}_tm"] = abs(te), tm * np.exp(-1j * np.angle(te))
+    return table
 
 
 def tree_stack() -> Index:
@@ -157,9 +164,8 @@ def clear_length(world: World, start: Vector, direction: Vector, far: float, sta
     left, depth, plane = far, 0.0, NO_PLANE
     while True:
         hit = next_hit(world, start, direction, left, plane, stack)
-        depth += (
-            hit.distance * world.media.extinction[medium_at(world.media, moved(start, hit.distance / 2, direction))]
-        )
+        medium = medium_at(world.media, moved(start, hit.distance / 2, direction))
+        depth += hit.distance * world.media.extinction[medium]
         if hit.facing != BORDER:
             return far if hit.facing == NOTHING else far - left + hit.distance, depth
         start, left, plane = moved(start, hit.distance, direction), left - hit.distance, hit.plane
@@ -173,12 +179,8 @@ def medium_at(media: ClutterVolumes, point: Vector) -> int:
         inside = False
         if media.heights[medium, 0] < z < media.heights[medium, 1]:
             for i in range(media.first_corner[medium], media.first_corner[medium + 1] - 1):
-                x0, y0, x1, y1 = (
-                    media.corners[i, 0],
-                    media.corners[i, 1],
-                    media.corners[i + 1, 0],
-                    media.corners[i + 1, 1],
-                )
+                x0, y0 = media.corners[i, 0], media.corners[i, 1]
+                x1, y1 = media.corners[i + 1, 0], media.corners[i + 1, 1]
                 inside ^= (y0 > y) != (y1 > y) and x < x0 + (y - y0) * (x1 - x0) / (y1 - y0)
         if inside:
             return medium

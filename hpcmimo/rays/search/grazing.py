@@ -26,8 +26,7 @@ _IN_PLANE = 1e-5  # rad
 def without_grazing(paths: Paths, scene: Scene | MeshScene, source: Real, interactions: Sequence[Interaction]) -> Paths:
     """Drop the paths that skim a thin wall. An antenna that lies on a surface is on one side, and keeps them."""
     sheets = np.array([interaction.kind == "reflection" for interaction in interactions], bool)
-    first_step = np.ascontiguousarray(paths.first_step[: paths.legs * paths.total + 1 : paths.legs])
-    if not len(skimming := _skimming(paths.diffractions, first_step, paths.steps, sheets)):
+    if not len(skimming := _skimming(paths.diffractions, paths.first_steps(), paths.steps, sheets)):
         return paths
     (first, vertices), (mesh, origin) = vertices_of(paths.select(skimming), source, interactions), as_mesh(scene)
     ends = vertices["point"][np.append(first[:-1], first[1:] - 1)] - origin

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from hpcmimo.compiled.records import Table
 from hpcmimo.constants import Index, Real
 from hpcmimo.rays.clutter import Extinction
 from hpcmimo.rays.folding import vertices_of
@@ -84,7 +85,7 @@ class Tracer:
 
     def __init__(self, request: PathRequest) -> None:
         scene, source, limits = request.scene, np.array(request.source), request.specular_limits
-        self.request, self._clutter = request, Extinction(scene.clutter) if scene.clutter else None
+        self.request, self.source, self._clutter = request, source, Extinction(scene.clutter) if scene.clutter else None
         self.edges: DiffractionSearch | None = None
         self._rising: Layout | None = None
         self._specular: FloorSearch | MeshSearch | FanSearch
@@ -132,11 +133,12 @@ class Tracer:
         assert self.edges
         return self._finished(self.edges.paths(order, rx, cutoff))
 
+    def vertices(self, paths: Paths) -> tuple[Index, Table]:
+        return vertices_of(paths, self.source, self.interactions)
+
     def _finished(self, paths: Paths) -> Paths:
-        source = np.array(self.request.source)
         if 2 not in self.request.orders:
-            paths = without_grazing(paths, self.request.scene, source, self.interactions)
+            paths = without_grazing(paths, self.request.scene, self.source, self.interactions)
         if self._clutter:
-            vertices = vertices_of(paths, source, self.interactions)
-            paths.attenuation[: paths.total] = self._clutter.attenuation(*vertices)
+            paths.attenuation[: paths.total] = self._clutter.attenuation(*self.vertices(paths))
         return paths

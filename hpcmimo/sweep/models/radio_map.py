@@ -15,17 +15,17 @@ from hpcmimo.job.rays import RadioMap
 from hpcmimo.job.sections import Place
 from hpcmimo.rays.parts import WIDEST_ARRAY
 from hpcmimo.rays.radio_map import fading
-from hpcmimo.rays.radio_map.score import GAIN, LENGTH, LIMITED
+from hpcmimo.rays.radio_map.score import GAIN, LIMITED
 from hpcmimo.rays.search.sizes import SearchSize
 from hpcmimo.rays.summary import PathSummary, delay_spread
-from hpcmimo.rays.totals import totals
+from hpcmimo.rays.totals import Link, totals
 from hpcmimo.sweep.dimensions import KEPT_DRAWS, KEPT_PATHS, keeps_channel
 from hpcmimo.sweep.ends import terminated_arrays
 from hpcmimo.sweep.flags import NOISY, UNREACHED
 from hpcmimo.sweep.front_end import whitened
 from hpcmimo.sweep.launches import slots_for
 from hpcmimo.sweep.models.model import NO_SEARCH, ChannelModel, Sources, Values, Workload
-from hpcmimo.sweep.models.rays import RayLink, near_flags, search_for, search_size
+from hpcmimo.sweep.models.rays import link_at, near_flags, search_size
 from hpcmimo.sweep.tiling import Tile
 
 _AT_ONCE = 2**18  # entries of H
@@ -89,7 +89,7 @@ def _fade(sources: Sources, place: Place, receivers: Real, moments: Real, paths:
     ]
     moments = moments[:, :LIMITED]
     if _table(case).diffractions:
-        diffracted, added = _diffracted(RayLink.at(sources.job, sources.library, place, search_for(case)), receivers)
+        diffracted, added = _diffracted(link_at(sources.job, sources.library, place), receivers)
         channels, moments = [*channels, diffracted], moments + added
     (gain, first, second), every = moments.T, np.concatenate(channels, axis=1)
     draws = fading.faded(every, phases[:, : every.shape[1]], gain)
@@ -108,17 +108,17 @@ def _fade(sources: Sources, place: Place, receivers: Real, moments: Real, paths:
 def _kept_paths(paths: np.ndarray, moments: Real, distance: Real) -> Values:
     """The line of sight of each cell, and some of its sampled paths, which share the rest of the gain equally."""
     paths = paths[:, np.arange(KEPT_PATHS) * paths.shape[1] // KEPT_PATHS]
-    direct, length = moments[:, LIMITED] / np.maximum(moments[:, GAIN], 1e-300), paths["numbers"][..., LENGTH]
+    direct, length = moments[:, LIMITED] / np.maximum(moments[:, GAIN], 1e-300), paths["length"]
     share = np.outer((1 - direct) / (KEPT_PATHS - 1), np.ones(KEPT_PATHS))
     share[:, 0], length[:, 0], paths["trail"][:, 0] = direct, distance, 0
     return {"path_share": share[None], "path_length": length[None], "path_trail": paths["trail"][None]}
 
 
-def _diffracted(link: RayLink, receivers: Real) -> tuple[Complex, Real]:
+def _diffracted(link: Link, receivers: Real) -> tuple[Complex, Real]:
     """The exact diffracted paths to the cells' centres: H of the strongest, and the (cells, 3) moments of all."""
     shape = len(receivers), _DIFFRACTED, link.rx.array.ports, link.tx.array.ports
     channels, moments = np.zeros(shape, complex), np.zeros((len(receivers), 3))
-    distance = np.linalg.norm(receivers - np.array(link.case.tx.position), axis=1)
+    distance = np.linalg.norm(receivers - link.tracer.source, axis=1)
     for _, rows, total in totals(link.tracer, [link], receivers):
         found = [(paths, gain) for paths, gain in total.kept(link.floor) if paths.order and len(gain)]
         if not found:

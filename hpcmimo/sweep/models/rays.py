@@ -5,9 +5,8 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -42,7 +41,6 @@ from hpcmimo.sweep.solves import Library
 from hpcmimo.sweep.tiling import Tile
 from hpcmimo.sweep.traces import Trace, trace_sizes
 
-_truncations: WeakKeyDictionary[Library, dict[object, Truncation]] = WeakKeyDictionary()
 _CHECK_SEGMENTS = 6e5, 3e3  # that the check of convergence may take in a whole job, and in any case for each search
 
 
@@ -61,9 +59,10 @@ def _tracers(*requests: PathRequest) -> list[Tracer]:
     return list(map(Tracer, requests))
 
 
-def search_for(case: Case) -> Tracer:
-    """The search between the centres of a case's arrays."""
-    return _tracers(_request(case))[0]
+def link_at(job: Job, library: Library, place: Place) -> Link:
+    """The link between the centres of the arrays at a place."""
+    case = job.case(place)
+    return Link(_tracers(_request(case))[0], *terminated_arrays(job, library, place), _table(case).cutoff_db)
 
 
 def search_size(case: Case) -> SearchSize:
@@ -78,23 +77,9 @@ def _table(case: Case) -> Traced:
 
 
 def _request(case: Case) -> PathRequest:
-    channel = case.channel
-    assert isinstance(channel, Traced) and case.tx.position
-    return PathRequest(
-        channel.building, case.tx.position, channel.limits, channel.selection, case.rx.heights, channel.resolution
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class RayLink(Link):
-    """The ends with the case that they come from."""
-
-    case: Case
-
-    @classmethod
-    def at(cls, job: Job, library: Library, place: Place, search: Tracer) -> "RayLink":
-        case = job.case(place)
-        return cls(search, *terminated_arrays(job, library, place), _table(case).cutoff_db, case)
+    table, source = _table(case), case.tx.position
+    assert source
+    return PathRequest(table.building, source, table.limits, table.selection, case.rx.heights, table.resolution)
 
 
 def near_flags(
@@ -129,20 +114,18 @@ def _warn_inside_walls(scene: Scene | MeshScene, **ends: Real) -> None:
 def _truncated(sources: Sources, place: Place, receivers: Real) -> np.ndarray:
     """Whether the search leaves out much power at each receiver. Frequencies within half an octave share a verdict."""
     job, case = sources.job, sources.job.case(place)
-    channel, axes, bands = case.channel, search_axes(job), np.log2(job.frequencies / job.frequencies.min()) // 0.5
-    assert isinstance(channel, Traced) and case.tx.position
+    channel, axes, bands = _table(case), search_axes(job), np.log2(job.frequencies / job.frequencies.min()) // 0.5
     if not channel.scene or not {DIRECT, REFLECTED} <= channel.selection:
         return np.zeros(len(receivers), bool)
     frequency = float(np.median(job.frequencies[bands == bands[place["frequency"]]]))
-    kept, key = _truncations.setdefault(sources.library, {}), (frequency, *(place[name] for name in sorted(axes)))
-    if (found := kept.get(key)) is None:
-        if len(kept) > 32:
-            kept.clear()
+
+    def judge() -> Truncation:
         counts = {name: (n, min(n, 2**14 if name == "point" else 2 * CUBES + 4)) for name, n in case.rx.sizes.items()}
         every = case.rx.places({name: np.linspace(0, n - 1, count).astype(int) for name, (n, count) in counts.items()})
         most = max(_CHECK_SEGMENTS[0] / math.prod(job.axis_sizes[name] for name in axes), _CHECK_SEGMENTS[1])
-        found = kept[key] = truncation(channel.building, case.tx.position, every, frequency, channel.limits, most)
-    return found.at(receivers)
+        return truncation(channel.building, _request(case).source, every, frequency, channel.limits, most)
+
+    return sources.library.kept("truncation", (frequency, *(place[name] for name in sorted(axes))), judge).at(receivers)
 
 
 def part_totals(
@@ -168,7 +151,7 @@ def part_totals(
             inside = np.flatnonzero((low <= receivers[:, 2] + offset[2]) & (receivers[:, 2] + offset[2] <= high))
             links, points = [Link(tracer, *pair[1:]) for pair in shared], receivers[inside] + offset
             obstacles = list(map(obstacles_of, links))
-            on_line = {x: x.on_line(np.array(tracer.request.source), points) for x in dict.fromkeys(obstacles)}
+            on_line = {x: x.on_line(tracer.source, points) for x in dict.fromkeys(obstacles)}
             for i, rows, total in totals(tracer, links, points):
                 doubtful = on_line[obstacles[i]][rows] | obstacles[i].on_paths(links[i], total)
                 flags[shared[i].number, inside[rows[doubtful]]] |= OBSTACLE

@@ -16,6 +16,7 @@ from hpcmimo.rays.fields.patterns import PatternRows, coherency, fill_geometry, 
 
 _RINGS = 6  # of directions, for each degree
 _HIGHEST = 64  # degree up to which the whole array is sampled
+_ALONG_PHI, _TOTAL = -2, -1  # the rows of power that follow those of the modes
 _numbers = constant(*range(WIDTH))
 
 
@@ -31,8 +32,8 @@ def peak_power(array: Modes, wavenumber: float) -> tuple[float, float]:
     power, rings = aligned_rows(array.first_mode[-1] + 2, WIDTH), _RINGS * (whole if whole <= _HIGHEST else own)
     _fill_peaks(array, wavenumber, rings, aligned_table(Bundle, 1), PatternRows.empty(array), power)
     peaks = power.max(axis=1) / (1 - (math.pi / _RINGS) ** 2 / 4)
-    peak = peaks[-1] if whole <= _HIGHEST else ((np.sqrt(peaks[:-2]) @ abs(array.per_wave[0])) ** 2).sum()
-    return float(peak), round(math.sqrt(peaks[-2] / max(peaks[-1], 1e-300)), 2)
+    peak = peaks[_TOTAL] if whole <= _HIGHEST else ((np.sqrt(peaks[:_ALONG_PHI]) @ abs(array.per_wave[0])) ** 2).sum()
+    return float(peak), round(math.sqrt(peaks[_ALONG_PHI] / max(peaks[_TOTAL], 1e-300)), 2)
 
 
 @lean_kernel
@@ -53,7 +54,7 @@ def _fill_peaks(array: Modes, wavenumber: float, rings: int, legs: Table, fields
             fill_end(array, legs[0], fields)
             uu, vv, _ = coherency(array, 0, -wavenumber, fields)
             for mode in range(len(power)):
-                total = zeros() if mode < len(power) - 2 else uu + (mode == len(power) - 1) * vv
+                total = zeros() if mode < len(power) + _ALONG_PHI else uu + (mode == len(power) + _TOTAL) * vv
                 for row in range(4 * mode, min(4 * mode + 4, len(fields.modes))):
                     total += load(fields.modes, row) * load(fields.modes, row)
                 store(power, mode, np.maximum(total, load(power, mode)))

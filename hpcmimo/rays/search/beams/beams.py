@@ -4,8 +4,8 @@ A beam is a sector of rays from one mirror image of the transmitter. It reaches 
 ended to the one panel that all of its rays meet next. There it is reflected and transmitted, and each of the two is
 split by the panels that it sees.
 
-`fans/fans.py` traces from edges as well as from points. It cannot replace this tracer, because it takes three to six
-times as long for a point; see benchmarks/rays_tracers.py.
+`fans/fans.py` traces from edges as well as from points, and finds the same paths. But it takes several times as long
+from a point, so both are kept; see benchmarks/rays_tracers.py.
 """
 
 import math
@@ -18,7 +18,7 @@ from hpcmimo.compiled.vectors import vector
 from hpcmimo.constants import Real
 from hpcmimo.errors import InputError
 from hpcmimo.rays.paths import Limits
-from hpcmimo.rays.search.beams.visibility import LowerEnvelope, Sector, visible
+from hpcmimo.rays.search.beams.visibility import Envelope, Sector, visible
 from hpcmimo.rays.search.numbering import OPAQUE
 from hpcmimo.rays.search.plan_view import PlanView, mirror
 from hpcmimo.rays.steps import allows
@@ -45,11 +45,13 @@ class Beam(Record):
 
 def trace_beams(view: PlanView, source: Real, nudged: Real, limits: Limits) -> Table:
     """All beams from a transmitter at `source` (2,), parents before their children."""
-    envelope = LowerEnvelope.empty(len(view.panels))
+    envelope = Envelope.empty(len(view.panels))
     beams = np.empty(max(2**16, 8 * len(envelope.pieces)), Beam.dtype)
     # Four seeds, split again at once like any other beam. Their sides lie at angles that no drawing has.
-    sides = [(math.cos(angle), math.sin(angle)) for angle in 0.4321 + np.arange(5) * (math.pi / 2)]
-    beams[:4] = [(*nudged, *sides[i], *sides[i + 1], *source, -1, -1, -1, 0, 0) for i in range(4)]
+    sides = np.exp(1j * (0.4321 + np.arange(5) * (math.pi / 2)))
+    rays = {"right_x": sides[:4].real, "right_y": sides[:4].imag, "left_x": sides[1:].real, "left_y": sides[1:].imag}
+    apex = {"x": nudged[0], "y": nudged[1], "image_x": source[0], "image_y": source[1]}
+    beams[:4] = Beam.table(4, **apex, **rays, parent=-1, near=-1, far=-1)
     done, count = 0, 4
     while True:
         done, count = _grow(view, limits, envelope, beams, done, count)
@@ -62,9 +64,7 @@ def trace_beams(view: PlanView, source: Real, nudged: Real, limits: Limits) -> T
 
 
 @lean_kernel
-def _grow(
-    view: PlanView, limits: Limits, envelope: LowerEnvelope, beams: Table, done: int, count: int
-) -> tuple[int, int]:
+def _grow(view: PlanView, limits: Limits, envelope: Envelope, beams: Table, done: int, count: int) -> tuple[int, int]:
     """Give beams their children until none is left or the table may be full."""
     pieces = envelope.pieces
     while done < count and count + 2 * len(pieces) <= len(beams):

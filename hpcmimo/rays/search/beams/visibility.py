@@ -38,7 +38,7 @@ class _EnvelopePiece(Record):
     gradient: float
 
 
-class LowerEnvelope(NamedTuple):
+class Envelope(NamedTuple):
     """The nearest panel in each direction of a sector, with working arrays."""
 
     pieces: Table  # the one after the last holds the closing slope
@@ -46,14 +46,13 @@ class LowerEnvelope(NamedTuple):
     stack: Index
 
     @classmethod
-    def empty(cls, panels: int) -> "LowerEnvelope":
-        return cls(
-            _EnvelopePiece.table(8 * panels + 8), _EnvelopePiece.table(8 * panels + 8), np.empty(DEEPEST, np.int64)
-        )
+    def empty(cls, panels: int) -> "Envelope":
+        pieces = _EnvelopePiece.table(8 * panels + 8)
+        return cls(pieces, pieces.copy(), np.empty(DEEPEST, np.int64))
 
 
 @lean_kernel
-def visible(view: PlanView, sector: Sector, envelope: LowerEnvelope) -> int:
+def visible(view: PlanView, sector: Sector, envelope: Envelope) -> int:
     """Fill the envelope and return its number of pieces."""
     pieces, spare, stack = envelope
     _append(pieces, 0, -sector.spread, -1, 0.0, 0.0)

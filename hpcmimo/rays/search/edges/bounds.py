@@ -28,6 +28,7 @@ from hpcmimo.scene.materials import Interaction
 DISCOUNT = 0.3  # on a wall that takes out one polarisation wholly; with 0 the bound is strict
 _TURNED = 0.2  # the share of a vertical field that walls are taken to turn horizontal
 _BINS = 64  # of the cosine of incidence
+_AT_WALL, _TM, _EITHER = range(3)  # the rows of `_peaks`
 _MARGIN = 1.002  # for what lies between samples
 
 
@@ -97,12 +98,13 @@ def strength(bounds: Bounds, legs: Legs, leg: Leg, first: Vector, last: Vector, 
         normal = bounds.panels[chain.panel].line[0], bounds.panels[chain.panel].line[1], 0.0
         unfolded = dot(row(chain.unfolding, 0), normal), dot(row(chain.unfolding, 1), normal), 0.0
         low, high = _bins(dot(unfolded, first), dot(unfolded, last), scales, blur)
-        total, chain = total * _peak(bounds, bounds.panel_kind[chain.panel], 0, low, high), legs.chains[chain.parent]
+        total *= _peak(bounds, bounds.panel_kind[chain.panel], _AT_WALL, low, high)
+        chain = legs.chains[chain.parent]
     (low, high), vertical, horizontal = _bins(first[2], last[2], scales, blur), 1.0, bounds.horizontal
     while leg.parent >= 0:
         kind, leg = bounds.level_kind[leg.level], legs.rows[leg.parent]
-        vertical *= _peak(bounds, kind, 1, low, high)
-        horizontal *= _peak(bounds, kind, 2, low, high)
+        vertical *= _peak(bounds, kind, _TM, low, high)
+        horizontal *= _peak(bounds, kind, _EITHER, low, high)
     return total * max(vertical, horizontal)
 
 

@@ -14,6 +14,7 @@ from hpcmimo.rays.search.fans.fans import FAN_BYTES, FAN_SECONDS, MOST_FANS, Too
 from hpcmimo.rays.search.sizes import MOST_TRIED, SearchSize, deepened
 from hpcmimo.scene.building import Scene
 
+_FANS, _LINKS, _ONCE, _TWICE = range(4)  # the counts of `_measure`
 _SAMPLED = 12  # edges whose fans are traced
 _MOST_LINKS, _MOST_CANDIDATES, _LINK_BYTES = 5e7, 2e8, 156
 _EXISTING = 1 / 4, 1 / 16  # the share of the candidates that are paths, with one diffraction and with two
@@ -37,8 +38,8 @@ def size_by_edges(
         return deepened(measure, max(wanted), limits.interactions)
 
     at = estimate(orders)
-    fans, links, once, twice = at(limits.interactions)
-    if not _feasible(at(limits.interactions)):
+    fans, links, once, twice = counts = at(limits.interactions)
+    if not _feasible(counts):
         remedies = _deepest(at, max(orders), limits.interactions, "max_interactions = {}")
         if 2 in orders:
             advice = "max_diffractions = 1 with max_interactions = {}"
@@ -83,23 +84,23 @@ def _measure(plan: EdgeLayout, start: Real, ends: Real, limits: Limits, orders: 
         lit, *seen = (_by_cost(legs, limits) for legs, _ in traced)
         onward = np.cumsum(np.mean(seen, axis=0), axis=1)[:, ::-1]  # by the interactions spent before
         reached, work = fewest(traced[0][0]) + one, sum(fans + len(legs.rows) for legs, fans in traced)
-        counts[0], counts[2] = traced[0][1], (1 in orders) * np.sum(lit[:, :-1] * onward[:, 1:])
+        counts[_FANS], counts[_ONCE] = traced[0][1], (1 in orders) * np.sum(lit[:, :-1] * onward[:, 1:])
         spent = [reached]
         if 2 in orders:
             budgets, scale = _sample(budget - reached - one)
             links, fans = plan.legs_between(budgets, MOST_TRIED)
             rows, cost = links.legs.rows.take(links.rows["leg"]), links.rows["interactions"]
-            counts[:2] += scale * fans, scale * len(links.legs.rows)
+            counts[[_FANS, _LINKS]] += scale * fans, scale * len(links.legs.rows)
             for before in range(limits.interactions - 1):
                 some = (used := before + cost + 2) <= limits.interactions
-                counts[3] += scale * lit[rows["emitter"][some], before] @ onward[rows["target"][some], used[some]]
+                counts[_TWICE] += scale * lit[rows["emitter"][some], before] @ onward[rows["target"][some], used[some]]
             work += fans + len(rows)
             spent.append(fewest(links, reached) + one)
         budgets, scale = _sample(budget - np.min(spent, axis=0))
         fans = len(plan.finder(budgets, MOST_TRIED).fans)
-        counts[0] += scale * fans
+        counts[_FANS] += scale * fans
     except TooManyFans as error:
-        counts[0] += MOST_TRIED * (edges if scale == 1 else scale * _SAMPLED) / error.args[0]
+        counts[_FANS] += MOST_TRIED * (edges if scale == 1 else scale * _SAMPLED) / error.args[0]
         return counts, MOST_TRIED
     return counts, work + fans
 

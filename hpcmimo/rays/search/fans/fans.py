@@ -88,7 +88,7 @@ def trace_fans(
             stack = _Waiting.table(depth), np.empty((depth + 1, corners + 1, 3))
             _seed(obstacles.emitter, levels[emitter], *stack)
             tables[1][0] = np.eye(2, 3), emitter, 0, -1, -1, -1, -1
-            count, links = _grow(obstacles, _Tracing(panel_levels, Limits(*budgets[emitter]), *stack, *tables))
+            count, chained = _grow(obstacles, _Tracing(panel_levels, Limits(*budgets[emitter]), *stack, *tables))
             if fan_count + (len(tables[0]) if count == _TABLES_FULL else count) > most:
                 raise TooManyFans(done)
             if count >= 0:
@@ -98,10 +98,10 @@ def trace_fans(
             else:
                 tables = Fan.table(2 * len(tables[0])), Chain.table(2 * len(tables[0]))
         fans.append(tables[0][:count].copy())
-        chains.append(tables[1][:links].copy())
+        chains.append(tables[1][:chained].copy())
         fans[-1]["chain"] += chain_count
         chains[-1]["parent"][1:] += chain_count
-        fan_count, chain_count = fan_count + count, chain_count + links
+        fan_count, chain_count = fan_count + count, chain_count + chained
     return Fan.joined(fans), Chain.joined(chains)
 
 
@@ -125,12 +125,12 @@ def _seed(segment: Segment, levels: int, waiting: Table, polygons: Real) -> None
 def _grow(around: lines.Blockers, state: _Tracing) -> tuple[int, int]:
     """Work off the stack of fans. Return the numbers of fans and chains, or which room was lacking."""
     view, (panel_levels, limits, waiting, polygons, out, chains) = around.plan, state
-    corners, top, fans, links = polygons[-1], 4, 0, 1
+    corners, top, fans, chained = polygons[-1], 4, 0, 1
     while top:
         top -= 1
         chain, passed, levels = waiting[top].chain, waiting[top].transmissions, waiting[top].levels
         count, start, near = waiting[top].corners, waiting[top].panel, vector(waiting[top].near)
-        if fans == len(out) or links == len(chains):
+        if fans == len(out) or chained == len(chains):
             return _TABLES_FULL, 0
         if top + 2 > len(waiting) or 2 * count > len(corners) + 3:
             return _STACK_FULL, 0
@@ -164,10 +164,10 @@ def _grow(around: lines.Blockers, state: _Tracing) -> tuple[int, int]:
         if reflects:
             for i in range(count):
                 assign(polygons[top, i], lines.reflected(row(corners, i), far))
-            child = _child(chains, chain, panel, far, links)
-            links += child == links
+            child = _child(chains, chain, panel, far, chained)
+            chained += child == chained
             top += _put(waiting[top], far, panel, count, child, passed, levels)
-    return fans, links
+    return fans, chained
 
 
 @inline

@@ -31,7 +31,7 @@ from hpcmimo.scene.mesh import MeshScene
 from hpcmimo.scene.wedges import ON_FACE, wedges_of
 
 _PIECE, _MOST_PIECES = 0.5, 8  # m; of one edge
-_COARSER = 4  # times as far apart as the transmitter's rays are those from a piece
+_COARSER = 4  # the rays from a piece are this many times as far apart as the transmitter's
 _CLEAR = 4 * ON_FACE  # m from an edge within which a leg meets nothing
 _SAMPLED, _TRIAL_RESOLUTION = 48, 1.5  # pieces and degrees, for an estimate
 _PIECE_SECONDS, _PATH_SECONDS, _SEQUENCE_SECONDS = 5e-4, 4e-6, 4e-7  # the last two are for each receiver

@@ -84,7 +84,7 @@ def launch(
     It gives up after `most_casts`.
     """
     sizes, sequences = ring_sizes(resolution), MirrorSequence.table(2**11)
-    sequences[0] = source, -1, 1, -1, -1, 0, 0, 0
+    sequences[:1] = MirrorSequence.table(1, image=source, least=-1, most=1, parent=-1, plane=-1)
     scratch = _Packet.table(2 * WIDTH * (view.limits.interactions + 1)), np.empty(DEEPEST, np.int64)
     ring, count, casts = 0, 1, 0
     while True:

@@ -71,7 +71,7 @@ def size_of_mesh_search(scene: MeshScene, source: Real, limits: Limits, resoluti
             "worker. Lower max_interactions or max_transmissions, or raise resolution."
         )
     search = MeshSearch(scene, source, limits, coarse)
-    paths = sum(int(batch.first_path[-1]) for _, batch in search.paths(samples)) / len(samples)
+    paths = sum(batch.total for _, batch in search.paths(samples)) / len(samples)
     # Each halving of the rays' spacing multiplies the sequences by less than the one before.
     halvings = (1 - 0.8 ** math.log2(coarse / resolution)) / (1 - 0.8)
     sequences = search.beam_count * (search.beam_count / trial.beam_count) ** (0.8 * halvings)
