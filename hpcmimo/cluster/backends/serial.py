@@ -15,15 +15,20 @@ _LOOK_SECONDS = 0.25
 
 @contextlib.contextmanager
 def start(work: Work, stop: Stop, threads: int = 1) -> Iterator[Run]:
-    """No task runs in the main thread, since Python handles no signal while that is inside a kernel."""
+    """No task runs in the main thread, since Python handles no signal while that is inside a kernel.
+
+    The threads last as long as the run, because each keeps the buffers of its searches.
+    """
     worker = Worker(work, stop)
+    given: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
     ended: queue.SimpleQueue[Outcome | BaseException] = queue.SimpleQueue()
 
-    def perform(task: Task) -> None:
-        try:
-            ended.put(worker.perform(task))
-        except BaseException as error:
-            ended.put(error)
+    def serve() -> None:
+        while (task := given.get()) is not None:
+            try:
+                ended.put(worker.perform(task))
+            except BaseException as error:
+                ended.put(error)
 
     def run(tasks: Sequence[Task], _: Solved) -> Iterator[Outcome]:
         waiting, running = deque(tasks), dict[str, Task]()
@@ -32,7 +37,7 @@ def start(work: Work, stop: Stop, threads: int = 1) -> Iterator[Run]:
             while waiting and len(running) < most and not stop.requested:
                 task = waiting.popleft()
                 running[task_name(task)] = task
-                threading.Thread(target=perform, args=(task,), daemon=True).start()
+                given.put(task)
             with contextlib.suppress(queue.Empty):
                 if isinstance(outcome := ended.get(timeout=_LOOK_SECONDS), BaseException):
                     raise outcome
@@ -40,4 +45,10 @@ def start(work: Work, stop: Stop, threads: int = 1) -> Iterator[Run]:
                 yield outcome
         yield from (Outcome(task, "stopped") for task in running.values())
 
-    yield run
+    for _ in range(threads):
+        threading.Thread(target=serve, daemon=True).start()
+    try:
+        yield run
+    finally:
+        for _ in range(threads):
+            given.put(None)
