@@ -20,7 +20,7 @@ from hpcmimo.sweep.variables import Variable, variables
 _TILE_FILES = 80_000
 # Where tiles would then take longer than this, there may be more of them. Otherwise 1,000 workers would wait a tenth
 # of the time for the last ones.
-_LONG_TILE, _TILES = 25.0, 24_000
+_LONG_TILE, _TILES = 25.0, 30_000
 _START_SECONDS = 2.0  # to load the libraries and the kernels, and to draw the result
 
 

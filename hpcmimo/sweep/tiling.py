@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 Tile = dict[str, range]
 
-_SHORTEST, _LONGEST = 0.5, 15.0  # s that a tile is meant to take
+_SHORTEST, _LONGEST = 0.5, 12.0  # s that a tile is meant to take
 _MOST_OVERHEAD = 0.1  # of a tile's time
 _TILE_BYTES = 2**27
 _UTMOST_BYTES = 2**30  # where smaller tiles would be too many
