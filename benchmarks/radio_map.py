@@ -6,6 +6,7 @@ polarisations. hpcmimo is timed as a whole process, from start to picture; Sionn
 
 Each side makes two maps with different seeds, and their difference gives its error. Sionna runs with each of SETTINGS,
 and the best one runs again for longer. Its time is then scaled to hpcmimo's error, as the inverse square of the error.
+A short map is mostly start-up and picture, so it is made again with half the error, which gives a second ratio.
 """
 
 import itertools
@@ -53,6 +54,14 @@ def own_map(folder, tables, *settings):
         return seconds, megabytes, result.load()
 
 
+def own_maps(folder, tables, shape, *settings):
+    """The least seconds of two runs with different seeds, their megabytes, and their maps of power."""
+    seconds, megabytes, results = zip(
+        *(own_map(folder, tables, f"sweep.seed={i}", *settings) for i in (1, 2)), strict=True
+    )
+    return min(seconds), max(megabytes), [2 * 10 ** (x.path_gain_db.values.reshape(shape) / 10) for x in results]
+
+
 def errors_db(maps, counted):
     """The standard error in the median cell, and in nine of ten, from the difference of two maps of power."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -72,9 +81,9 @@ def compare(name, tables, folder):
     tables = smooth(tables)
     tables["tx"]["antenna"], tables["rx"]["antenna"] = {"kind": "ideal"}, RECEIVER
     job = hpcmimo.Job(tables)
-    case, frequency, runs = job.case(), job.frequencies[0], [own_map(folder, tables, f"sweep.seed={i}") for i in (1, 2)]
-    grid, scene, seconds = case.rx.grid, case.channel.building, min(run[0] for run in runs)
-    maps = [2 * 10 ** (run[2].path_gain_db.values.reshape(len(grid.z), len(grid.y), -1) / 10) for run in runs]
+    case, frequency = job.case(), job.frequencies[0]
+    grid, scene = case.rx.grid, case.channel.building
+    seconds, megabytes, maps = own_maps(folder, tables, (len(grid.z), len(grid.y), -1))
     counted = np.mean(maps, axis=0) > 2 * 10 ** (-case.capacity.snrs.max() / 10)
     own = errors_db(maps, counted)
 
@@ -91,10 +100,17 @@ def compare(name, tables, folder):
     with np.errstate(divide="ignore"):
         apart = np.median(10 * np.log10(np.mean(run["maps"], axis=0)[counted] / np.mean(maps, axis=0)[counted]))
     print(f"{name}: {counted.sum():,} cells above the noise; {peer['version']} is {apart:+.2f} dB off in the median")
-    print(f"  hpcmimo: {seconds:.1f} s, {runs[0][1]:.0f} MB; error {own[0]:.2f} dB, in nine of ten {own[1]:.2f} dB")
+    print(f"  hpcmimo: {seconds:.1f} s, {megabytes:.0f} MB; error {own[0]:.2f} dB, in nine of ten {own[1]:.2f} dB")
     print(f"  Sionna, {json.dumps(best)}, {run['rays']:,} rays: {run['seconds']:.1f} s; ", end="")
     print(f"error {theirs[0]:.2f} dB, {theirs[1]:.2f} dB; its settings cost {np.round(costs / min(costs), 1)}")
     print(f"  ratio at equal error: {ratios[0]:.0f}; for nine of ten {ratios[1]:.0f}")
+    if seconds < SECONDS:
+        longer, _, finer = own_maps(
+            folder, tables, counted.shape, f"channel.accuracy_db={case.channel.accuracy_db / 2}"
+        )
+        fine = errors_db(finer, counted)
+        ratios = run["seconds"] * (theirs / fine) ** 2 / longer
+        print(f"  with half of accuracy_db: {longer:.1f} s; error {fine.round(2)} dB; ratios {ratios.round()}")
     speed, rays, errors = transport(case, frequency, counted)
     print(f"  on one core: {speed / 1e6:.1f} million segments a second, {SEGMENTS / rays:.0f} for each ray; ", end="")
     print(f"Sionna's variance for each ray is {np.round(run['rays'] * theirs**2 / (rays * errors**2))} times as great")
