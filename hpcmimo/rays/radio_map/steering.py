@@ -45,7 +45,7 @@ class Windows(NamedTuple):
     values: np.ndarray
     low: Vector  # the corner of the voxels
     per_metre: Vector  # voxels
-    half_voxel: float  # m
+    half_voxel: float  # m from a surface to where the window on its side is read; zero if there is one voxel
     core: tuple[Vector, Vector]
     gains: tuple[float, float]  # of the transmitter, along the launch's u and v
     highest: float
@@ -86,7 +86,8 @@ def _inverted(cumulative: Real, row: int, value: float) -> tuple[int, float, flo
 def windows_of(guide: Guide, weight: float, gains: tuple[float, float]) -> Windows:
     (x, y, z), (nx, ny, nz) = minus(row(guide.box, 1), row(guide.box, 0)), guide.windows.shape
     core, highest = (row(guide.core, 0), row(guide.core, 1)), _HIGHEST_WINDOW * weight * (gains[0] + gains[1])
-    return Windows(guide.windows, row(guide.box, 0), (nx / x, ny / y, nz / z), x / nx / 2, core, gains, highest)
+    half_voxel = x / nx / 2 * (guide.windows.size > 1)
+    return Windows(guide.windows, row(guide.box, 0), (nx / x, ny / y, nz / z), half_voxel, core, gains, highest)
 
 
 @inline
@@ -114,8 +115,8 @@ def window_at(windows: Windows, point: Vector, direction: Vector) -> float:
 
 def even_guide(box: Real, voxels: tuple[int, ...], window: float, cells: int) -> Guide:
     """The guide that favours no direction and no place."""
-    launches = cumulative_tables(np.ones((ROWS, COLUMNS)))
-    return Guide(*launches, box, box, np.full(voxels, window, np.float32), np.zeros(cells))
+    launches, everywhere = cumulative_tables(np.ones((ROWS, COLUMNS))), box + np.array([[-np.inf], [np.inf]])
+    return Guide(*launches, box, everywhere, np.full(voxels, window, np.float32), np.zeros(cells))
 
 
 def cumulative_tables(density: Real) -> tuple[Real, Real]:

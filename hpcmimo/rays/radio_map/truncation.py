@@ -46,13 +46,16 @@ def truncation(
     setup = setup._replace(deepest=limits.interactions + 200)
     x, y, _ = np.ptp(setup.target.extent, axis=0) + 4
     segments = int(min(_SEGMENTS_PER_AREA * x * y / step**2, most))
-    if segments > _GUIDED:
+    guided = segments > _GUIDED
+    if not guided:
+        guide = even_guide(setup.target.extent + np.array([[-2], [2]]), (1, 1, 1), 3e-3, len(first))
+        moments = run_batch(setup, guide, segments, [0]).estimate.moments[:, 0]
+        # A probe that these few rays have missed lies behind several walls, where only guided rays arrive.
+        guided, segments = most > _GUIDED and not moments[:, GAIN].all(), int(min(4 * _GUIDED, most))
+    if guided:
         from hpcmimo.rays.radio_map.guide import pilot
 
         moments = pilot(setup, 0.0, segments, [0])[1].moments[:, 0]
-    else:
-        guide = even_guide(setup.target.extent + np.array([[-2], [2]]), (1, 1, 1), 3e-3, len(first))
-        moments = run_batch(setup, guide, segments, [0]).estimate.moments[:, 0]
     gain, truncated = moments[:, GAIN], moments[:, LIMITED] < _LEAST_SHARE * moments[:, GAIN]
     if gain.any():
         # A probe that no ray has found is most like the weakest ones that a ray has.
