@@ -202,9 +202,12 @@ def _triangle_potentials(
     return 2 * (plain - second - third) / area2, 2 * second / area2, 2 * third / area2
 
 
-@lean_kernel
+@inline
 def _apply_rule(corners: Real, kind: int, shape: Real, cell: Real, weight: float) -> None:
-    """Into rows 3 to 5 of `cell`, the moments of the part of the outer element that rows 0 to 2 span."""
+    """Into rows 3 to 5 of `cell`, the moments of the part of the outer element that rows 0 to 2 span.
+
+    As a kernel of its own, it would add in another order in the process that compiles it than in those that load it.
+    """
     length, cx, cy, a, b = shape[0], shape[1], shape[2], shape[3], shape[4]
     for i in range(3):
         cell[3 + i, 0] = cell[3 + i, 1] = cell[3 + i, 2] = 0.0

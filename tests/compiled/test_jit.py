@@ -213,3 +213,13 @@ def test_a_new_folder_displaces_the_least_used_of_its_module_and_all_that_are_lo
     make_folder(tmp_path / f"toy.kernels-{0:016x}")
     recent = {f"toy.kernels-{age:016x}" for age in range(KEPT_VERSIONS)}
     assert {folder.name for folder in tmp_path.iterdir()} == {*recent, f"toy.other-{0:016x}", "petsc-3.26"}
+
+
+def test_the_process_that_compiles_solves_to_the_same_bits_as_one_that_loads(tmp_path):
+    script = (
+        "from hpcmimo.physics import solve_mom, wire_dipoles\n"
+        "print(solve_mom(wire_dipoles(1, 0.06, 0.0575, 0.00025), [2.45e9])[0].impedance.tobytes().hex())"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    compiled, loaded = (subprocess.check_output([sys.executable, "-c", script], env=environment) for _ in range(2))
+    assert compiled == loaded
