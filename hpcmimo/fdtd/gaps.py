@@ -3,7 +3,6 @@
 A gap's own capacitance grows as it narrows, and comes from fields finer than a cell. It is static and local, so it is
 found on a straight copy of the wire, once exactly and once as the grid has it. The capacitance of a wide, smooth gap,
 on which the two agree, is taken from both to cancel the copy's ends. Lengths are in cells, capacitances in ε0·cell.
-The method is this package's own.
 """
 
 import itertools

@@ -3,7 +3,6 @@
 Leapfrog is stable while (c·dt/cell)² λ ≤ 4 for the largest eigenvalue λ of the lossless curl-curl operator. Its
 energy is a sum over cells, so λ is at most the larger of 12, the bound for plain cells, and the eigenvalue of just the
 cells round wires and rims, cut free from the rest. Losses and lumped elements are implicit and do not matter.
-This bound by local eigenvalues is the package's own.
 """
 
 import itertools
